@@ -1,0 +1,1 @@
+"""The mechanical model of the flagellar motor."""

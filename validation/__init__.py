@@ -1,0 +1,1 @@
+"""Records, estimates, fits, checks and reports."""
