@@ -1,0 +1,93 @@
+"""The one place where a user's file becomes text."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import stat
+from pathlib import Path
+
+from renewal import InputError
+
+MAX_FILE_BYTES = 4 * 2**30
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE = 2**16
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """The text of a file in any common encoding, with every line ending turned into "\\n"."""
+    data = read_bytes(path, max_bytes=max_bytes)
+    encoding = find_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path} begins as {encoding} text, but byte {error.start} is not. The file is cut "
+            "short or damaged; save it again as UTF-8"
+        ) from error
+    if _CONTROL.search(text, 0, _SAMPLE):
+        raise InputError(f"{path} holds binary data, not text. Save it as plain UTF-8 text")
+    # Joined files carry a mark at each seam, and DOS programs end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_bytes(
+    path: str | os.PathLike[str], count: int = -1, *, max_bytes: int = MAX_FILE_BYTES
+) -> bytes:
+    """The first `count` bytes (by default all) of a regular file of at most `max_bytes`."""
+    try:
+        status = Path(path).stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path} is a folder. Name a file in it")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is a pipe or a device. Save its contents to a file first")
+        if status.st_size > max_bytes:
+            raise InputError(
+                f"{path} has {status.st_size:,} bytes; the limit is {max_bytes:,}. Check that it "
+                "is the right file, or split it"
+            )
+        with Path(path).open("rb") as file:
+            return file.read(count)
+    except FileNotFoundError as error:
+        raise InputError(f"there is no file {path}. Check its name and folder") from error
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
+def find_encoding(data: bytes) -> str:
+    """The name of the codec for `data`: by its mark, by its zero bytes, or by trial."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:_SAMPLE:2], data[1:_SAMPLE:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 10:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:
+        return "utf-16-be"
+    if data.isascii() or _decodes(data, "utf-8"):
+        return "utf-8"
+    # A lone µ or ° is too little for a statistical guess, and is nearly always Western.
+    if _decodes(data, "cp1252") and not re.search(rb"[\x80-\xff]{3}", data[:_SAMPLE]):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(data[:_SAMPLE]).best()
+    return match.encoding if match and _decodes(data, match.encoding) else "latin-1"
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
