@@ -1,0 +1,106 @@
+"""The search for the highest point of a spectrum."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from renewal.arguments import Floats
+
+# A rise above S(0) smaller than this could be rounding.
+_LEAST_RISE = 1e-9
+_PER_DECADE = 24
+_ZOOM = np.linspace(0, 1, 25)
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The maximum of a spectrum.
+
+    `ratio` is its height over S(0). `width_hz` is its full width halfway between S(0) and the
+    top, which exists for any peak and tends to the full width at half maximum for a tall one.
+    """
+
+    frequency_hz: float
+    ratio: float
+    width_hz: float
+
+
+def find_peak(spectrum: Callable[[Floats], Floats], slowest: float, fastest: float) -> Peak | None:
+    """The maximum of S(ω), for cycles that take between `fastest` and `slowest` seconds.
+
+    A line of any narrowness has wings that fall off as 1/detuning², so it shows on a coarse grid
+    as a local maximum, though maybe a low one. Every local maximum is therefore followed up.
+    """
+    low, high = 0.02 / slowest, 200 / fastest
+    points = math.ceil(_PER_DECADE * math.log10(high / low))
+    omega = np.append(0.0, low * (high / low) ** np.linspace(0, 1, points))
+    S = spectrum(omega)
+    while S[-1] > S[0] / 2:  # Brief pulses keep the spectrum flat far beyond the cycle rate.
+        more = omega[-1] * np.logspace(0, 2, 2 * _PER_DECADE + 1)[1:]
+        omega, S = np.append(omega, more), np.append(S, spectrum(more))
+    at_zero, inner = S[0], S[1:-1]
+    is_top = (inner >= S[:-2]) & (inner > S[2:])
+    is_top &= inner > (1 + _LEAST_RISE / 10) * np.minimum(S[:-2], S[2:])
+    is_top |= (inner == S.max()) & (inner > at_zero * (1 + _LEAST_RISE))
+    tops = np.flatnonzero(is_top) + 1
+    if not tops.size:
+        return None
+
+    seen = [(omega, S)]
+    centre, height = _climb(spectrum, omega[tops - 1], omega[tops + 1], seen)
+    if not height > at_zero * (1 + _LEAST_RISE):
+        return None
+    width = _width(spectrum, centre, (height + at_zero) / 2, seen)
+    return Peak(centre / math.tau, float(height / at_zero), width / math.tau)
+
+
+def _climb(
+    spectrum: Callable[[Floats], Floats],
+    left: Floats,
+    right: Floats,
+    seen: list[tuple[Floats, Floats]],
+) -> tuple[float, float]:
+    """Zoom into each bracket until a parabola describes its top. Returns the highest top."""
+    centre, height = 0.0, float(seen[0][1][0])
+    while left.size:
+        omega = left[:, None] + (right - left)[:, None] * _ZOOM
+        S = spectrum(omega.ravel()).reshape(omega.shape)
+        seen.append((omega.ravel(), S.ravel()))
+        row, best = np.arange(left.size), np.clip(S.argmax(axis=1), 1, _ZOOM.size - 2)
+        before, top, after = S[row, best - 1], S[row, best], S[row, best + 1]
+        left, right = omega[row, best - 1], omega[row, best + 1]
+        bend = 2 * top - before - after
+        done = (bend < 1e-7 * top) | (right - left < 1e-14 * right)
+        for i in np.flatnonzero(done & (top > height * (1 - 1e-6))):
+            shift = np.clip((after[i] - before[i]) / (2 * bend[i]), -1, 1) if bend[i] > 0 else 0.0
+            summit = top[i] + shift * (after[i] - before[i]) / 4
+            if summit > height:
+                centre = float(omega[i, best[i]] + shift * (right[i] - left[i]) / 2)
+                height = float(summit)
+        hopeless = (bend < 0.05 * top) & (1.1 * top < max(height, top.max()))
+        left, right = left[~(done | hopeless)], right[~(done | hopeless)]
+    return centre, height
+
+
+def _width(
+    spectrum: Callable[[Floats], Floats],
+    centre: float,
+    level: float,
+    seen: list[tuple[Floats, Floats]],
+) -> float:
+    """The distance between the crossings of `level` that are nearest to the top."""
+    for refinement in range(3):
+        omega, first = np.unique(np.concatenate([part[0] for part in seen]), return_index=True)
+        S = np.concatenate([part[1] for part in seen])[first]
+        below = np.flatnonzero(level > S)
+        i = np.array([below[omega[below] < centre][-1], below[omega[below] > centre][0] - 1])
+        step = omega[i + 1] - omega[i]
+        if refinement < 2:
+            finer = (omega[i, None] + step[:, None] * _ZOOM[1:-1]).ravel()
+            seen.append((finer, spectrum(finer)))
+    crossings = omega[i] + step * (level - S[i]) / (S[i + 1] - S[i])
+    return float(crossings[1] - crossings[0])

@@ -1,0 +1,234 @@
+"""`TwoState`: the alternating renewal process, its spectrum and its correlation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from renewal.aliasing import aliased_spectrum
+from renewal.arguments import (
+    Complexes,
+    Floats,
+    Seed,
+    count,
+    generator,
+    number,
+    over_plane,
+    over_reals,
+    parameter,
+)
+from renewal.errors import InputError
+from renewal.inversion import invert_laplace
+from renewal.peak import Peak, find_peak
+from renewal.propensity import Propensity, check_law
+from renewal.record import Record, Segment
+
+_Value = TypeVar("_Value")
+# Beyond ωT = 1/_FAR and _FAR, S equals its limits, and its factors would leave the float range.
+_FAR = 1e40
+
+
+@dataclass(frozen=True)
+class TwoState:
+    """A signal χ that is 1 for an interval of the law `cw`, then 0 for one of `ccw`, and so on.
+
+    In the formulas, 1 is CW and 2 is CCW, t₁ and t₂ are the mean intervals, T is their sum, R
+    is the transform of a survival function, Q = (t - R)/z, and D = R₁ + R₂ - z R₁ R₂.
+    """
+
+    cw: Propensity
+    ccw: Propensity
+
+    def __post_init__(self) -> None:
+        check_law("cw", self.cw)
+        check_law("ccw", self.ccw)
+
+    @property
+    def cw_bias(self) -> float:
+        """p = t₁ / T, the share of the time spent in CW."""
+        return self._means[0] / self._cycle
+
+    def G(self, z: ArrayLike) -> Any:
+        """G(z) = (1 - ψ̃₁)(1 - ψ̃₂) / (1 - ψ̃₁ψ̃₂) = z R₁ R₂ / D, where both ψ̃ converge."""
+
+        def G(z: Complexes) -> Complexes:
+            R1, R2 = self._each(lambda law: law._survival_laplace(law._convergent(z)))
+            return z * R1 * (R2 / _denominator(z, R1, R2))
+
+        return over_plane(G, z)
+
+    def P(self, z: ArrayLike) -> Any:
+        """P̃(z) = (1 - G / (z t₁)) / z, the transform of `cw_probability`, for Re z ≥ 0, z ≠ 0."""
+
+        def P(z: Complexes) -> Complexes:
+            if (z == 0).any():
+                raise InputError("the transform P diverges at z = 0; z must not be 0")
+            _require_right_half_plane(z)
+            R1, R2 = self._each(lambda law: law._survival_laplace(z))
+            Q1, D = self.cw._remainder_laplace(z, R1), _denominator(z, R1, R2)
+            return R2 / D * Q1 / self._means[0] + R1 / D * (1 / z - R2)
+
+        return over_plane(P, z)
+
+    def C(self, z: ArrayLike) -> Any:
+        """C̃(z) = p (P̃(z) - p / z), the transform of `correlation`, for Re z ≥ 0."""
+        return over_plane(lambda z: self._correlation_laplace(_require_right_half_plane(z)), z)
+
+    def spectrum(self, omega: ArrayLike) -> Any:
+        """S(ω) = 2 Re G(iω) / (ω² T) in s: two-sided, with ω in rad/s. ∫ S dω/2π = p(1 - p)."""
+        return over_reals(self._spectrum, "omega", omega)
+
+    def psd(self, frequency: ArrayLike, frame_interval: float | None = None) -> Any:
+        """2 S(2πf) in 1/Hz: the one-sided density that `scipy.signal.welch` estimates.
+
+        With a `frame_interval` in s, the density of point samples of χ, aliasing included.
+        """
+        if frame_interval is None:
+            return over_reals(lambda f: 2 * self._spectrum(math.tau * f), "frequency", frequency)
+        frame = number(parameter("the frame interval", frame_interval, positive=True))
+
+        def aliased(f: Floats) -> Floats:
+            if np.isinf(f).any():
+                raise InputError("frequency holds inf; with a frame interval it must be finite")
+            return 2 * aliased_spectrum(self._spectrum, math.tau * f, frame, *self._lorentzian)
+
+        return over_reals(aliased, "frequency", frequency)
+
+    def peak(self) -> Peak | None:
+        """The maximum of the spectrum, or None if that lies at zero frequency."""
+        return find_peak(self._spectrum, *self._cycle_range)
+
+    def correlation(self, t: ArrayLike) -> Any:
+        """C(t) = ⟨χ(0) χ(t)⟩ - p², to 1e-6 of C(0) = p(1 - p)."""
+        variance, rate = self._lorentzian
+
+        def correlation(t: Floats) -> Floats:
+            # The exponential has the right value and slope at 0, so what is left is smooth there.
+            t = np.abs(t)
+            result = variance * np.exp(-rate * np.minimum(t, 1e3 / rate))
+            inside = (t > 1e-12 / rate) & (t < _FAR * self._cycle)
+            result[inside] += invert_laplace(
+                lambda z: self._correlation_laplace(z) - variance / (z + rate),
+                t[inside],
+                bandwidth=self._ringing,
+                atol=2e-7 * variance,
+            )
+            return result
+
+        return over_reals(correlation, "t", t)
+
+    def cw_probability(self, t: ArrayLike) -> Any:
+        """P(CW at t | CW at 0) = p + C(t) / p, in the stationary state."""
+        return np.clip(self.cw_bias + self.correlation(t) / self.cw_bias, 0, 1)
+
+    def cw_time_variance(self, window: ArrayLike) -> Any:
+        """The variance, in s², of the time spent in CW in a window: 2 ∫₀ʷ (w - t) C(t) dt."""
+        variance, rate = self._lorentzian
+
+        def of_windows(w: Floats) -> Floats:
+            if (bad := (w < 0) | np.isinf(w)).any():
+                raise InputError(f"the window is {w[bad][0]:g} s; it must be finite and ≥ 0")
+            inside = w > 1e-12 / rate
+            result = variance * np.where(inside, 0, w) ** 2
+            result[inside] = invert_laplace(
+                lambda z: 2 * self._correlation_laplace(z) / z**2,
+                w[inside],
+                bandwidth=self._ringing,
+                rtol=2e-7,
+            )
+            return result
+
+        return over_reals(of_windows, "window", window)
+
+    def sample(self, n_switches: int, rng: Seed = None) -> Record:
+        """An exact record that starts at a random moment and ends at its last switch."""
+        n, rng = count("n_switches", n_switches, minimum=1), generator(rng)
+        starts_cw = bool(rng.random() < self.cw_bias)
+        first, second = (self.cw, self.ccw) if starts_cw else (self.ccw, self.cw)
+        durations = np.empty(n)
+        durations[0] = first._sample_remainder(rng)
+        durations[1::2] = second.sample(n // 2, rng)
+        durations[2::2] = first.sample((n - 1) // 2, rng)
+        return Record([Segment(durations, starts_cw, ends_at_switch=True)])
+
+    @cached_property
+    def _is_symmetric(self) -> bool:
+        try:
+            return self.cw is self.ccw or bool(self.cw == self.ccw)
+        except ValueError:  # A user's dataclass with arrays in it cannot be compared.
+            return False
+
+    def _each(self, quantity: Callable[[Propensity], _Value]) -> tuple[_Value, _Value]:
+        first = quantity(self.cw)
+        return first, first if self._is_symmetric else quantity(self.ccw)
+
+    @cached_property
+    def _means(self) -> tuple[float, float]:
+        return self._each(lambda law: law.mean())
+
+    @property
+    def _cycle(self) -> float:
+        return self._means[0] + self._means[1]
+
+    @property
+    def _lorentzian(self) -> tuple[float, float]:
+        """C(0) and the decay rate of the Poissonian model with the same mean intervals."""
+        t1, t2 = self._means
+        return (t1 / self._cycle) * (t2 / self._cycle), 1 / t1 + 1 / t2
+
+    @cached_property
+    def _cycle_range(self) -> tuple[float, float]:
+        """The slowest and fastest time scales of a cycle; far apart if switches come in bursts."""
+        spread = math.sqrt(sum(self._each(lambda law: law.var())))
+        typical = sum(self._each(lambda law: law._typical_time))
+        return max(self._cycle, spread), min(self._cycle, typical)
+
+    def _spectrum(self, omega: Floats) -> Floats:
+        """S = (N₁|R₂|² + N₂|R₁|²) / (T |D|²) with N = (1 - |ψ̃|²)/ω²: no term is negative."""
+        cycle, size = self._cycle, np.abs(omega)
+        omega = np.minimum(np.maximum(size, 1 / (_FAR * cycle)), _FAR / cycle)
+        (R1, N1), (R2, N2) = self._each(lambda law: law._spectral_parts(omega))
+        D = np.abs(_denominator(1j * omega, R1, R2))
+        S = (N1 * (np.abs(R2) / D) ** 2 + N2 * (np.abs(R1) / D) ** 2) / cycle
+        return S * (omega / np.maximum(size, omega)) ** 2
+
+    def _correlation_laplace(self, z: Complexes) -> Complexes:
+        """C̃ = (t₁R₁Q₂ + t₂R₂Q₁ - t₁t₂R₁R₂) / (T² D), which has no pole to cancel at z = 0."""
+
+        def transforms(law: Propensity) -> tuple[Complexes, Complexes]:
+            R = law._survival_laplace(z)
+            return R, law._remainder_laplace(z, R)
+
+        (R1, Q1), (R2, Q2), (t1, t2) = *self._each(transforms), self._means
+        numerator = t1 * R1 * Q2 + t2 * R2 * Q1 - t1 * t2 * R1 * R2
+        return numerator / (self._cycle**2 * _denominator(z, R1, R2))
+
+    @cached_property
+    def _coherence(self) -> tuple[Floats, Floats]:
+        """Frequencies up to the 16th harmonic, and log |ψ̃₁ψ̃₂|, the damping of each per cycle."""
+        omega = np.geomspace(1 / self._cycle, 100 / self._cycle_range[1], 60)
+        N1, N2 = self._each(lambda law: law._spectral_parts(omega)[1])
+        return omega, np.log(np.maximum((1 - omega**2 * N1) * (1 - omega**2 * N2), 1e-30)) / 2
+
+    def _ringing(self, t: float) -> float:
+        """The angular frequency above which no low harmonic of the cycle lasts until t."""
+        omega, damping = self._coherence
+        return float(omega[damping * t / self._cycle > -25].max(initial=0))
+
+
+def _denominator(z: Complexes, R1: Complexes, R2: Complexes) -> Complexes:
+    return R1 + R2 - z * R1 * R2
+
+
+def _require_right_half_plane(z: Complexes) -> Complexes:
+    if (z.real < 0).any():
+        raise InputError(
+            f"z is {z[z.real < 0][0]:g}; its real part must be ≥ 0, or the transform may diverge"
+        )
+    return z
