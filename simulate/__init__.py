@@ -1,1 +1,22 @@
 """The mechanical model of the flagellar motor."""
+
+from simulate.config import load_parameters
+from simulate.parameters import Filament, Load, Motor, Parameters
+from simulate.physics import energy_surface, hopping_window
+from simulate.rod import Rod, filament_from_rods
+from simulate.steady import SteadyState, steady_state, torque_speed
+
+__all__ = [
+    "Filament",
+    "Load",
+    "Motor",
+    "Parameters",
+    "Rod",
+    "SteadyState",
+    "energy_surface",
+    "filament_from_rods",
+    "hopping_window",
+    "load_parameters",
+    "steady_state",
+    "torque_speed",
+]

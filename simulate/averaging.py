@@ -1,0 +1,103 @@
+"""Whether the rotor may be averaged over, and the time scales that a run should expect."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from simulate import physics
+from simulate.fokker_planck import UnsolvableError, mechanics, state_index, unfold
+from simulate.parameters import Motor, Parameters
+from simulate.physics import Wells
+from simulate.steady import converged
+from simulate.tables import Table, load_table
+
+TOLERANCE = 0.02
+_STATES = (False, True)
+
+
+def averaging_failure(parameters: Parameters) -> str | None:
+    """Why the averaged model does not describe these parameters, or None if it does."""
+    motor, load = parameters.motor, parameters.load
+    try:
+        if load.kind == "constant":
+            return _fast_switching(motor, load.torque, load.torque)
+        # This spares the tables of many stators, which are slow to compute.
+        if failure := _fast_switching(motor, 0.0, 0.0):
+            return failure
+        for cw in _STATES:
+            table = load_table(parameters, cw)
+            torque = switching_load(parameters, table)
+            failure = _stiff_linkage(parameters, table, torque)
+            if failure := failure or _fast_switching(motor, torque, -torque, (cw,)):
+                return failure
+    except UnsolvableError as error:
+        return str(error)
+    return None
+
+
+def switching_load(parameters: Parameters, table: Table) -> float:
+    """The viscous load by which nine in ten motors have switched, winding up without noise."""
+    loads = np.linspace(0, table.limit, 401)
+    growth = np.max(parameters.filament.stiffness) * (
+        table.speed(loads) - loads / parameters.load.friction
+    )
+    n = max(1, int(np.argmax(growth <= 0)))
+    rates = table.switch_rate(loads[:n]) / np.maximum(growth[:n], 1e-30)
+    hazard = cumulative_trapezoid(rates, loads[:n], initial=0)
+    return float(loads[np.searchsorted(hazard, 2.3)])
+
+
+def _stiff_linkage(parameters: Parameters, table: Table, load: float) -> str | None:
+    stiffness, half_step = Wells.of(parameters).stiffnesses.max(), parameters.motor.period / 2
+    error = stiffness * half_step**2
+    if error <= TOLERANCE:
+        return None
+    return (
+        f"the linkage is stiff: at filament.stiffness={stiffness:g} one hop changes the torque by "
+        f"{stiffness * half_step:.2g} kT/rad, and averaging would be wrong by about {error:.0%}"
+    )
+
+
+def _fast_switching(
+    motor: Motor, before: float, after: float, states: tuple[bool, ...] = _STATES
+) -> str | None:
+    """To first order in the switching rate, two things that averaging leaves out.
+
+    Switches drain the phases at which they are likely faster than these refill; and a rotor
+    that has just switched is not yet in its new steady state, so it may switch straight back.
+    """
+    if not motor.switch_rate:
+        return None
+    for cw in states:
+        drain, rebound = _memory(mechanics(motor), before, after, cw)
+        error = max(
+            abs(drain) * physics.switch_prefactor(motor, cw),
+            abs(rebound) * physics.switch_prefactor(motor, not cw),
+        )
+        if error > TOLERANCE:
+            size = f"about {error:.1%}" if error < 0.5 else "more than half"
+            return (
+                f"switching is as fast as the stators relax: at a load of {before:.3g} kT/rad "
+                f"averaging would be wrong by {size}, and {TOLERANCE:.0%} is allowed"
+            )
+    return None
+
+
+@lru_cache(maxsize=256)
+def _memory(motor: Motor, before: float, after: float, cw: bool) -> tuple[float, float]:
+    """Per unit prefactor, the excess of switches to come from the phases of a switch."""
+    grid, old = converged(motor, before, cw)
+    flux = old.probability * grid.switching
+    flux /= flux.sum()
+    new_grid, new = converged(motor, after, not cw)
+    phases, excess = unfold(new_grid, new.excess_switching)
+    mirrored = np.abs((new_grid.slots[:, None] + grid.slots + 0.5) % 1 - 0.5).argmin(axis=1)
+    landing = (motor.mirror_offset - grid.edges[:-1]) % 1
+    rebound = sum(
+        flux[:, state] @ np.interp(landing, phases, excess[:, new_state])
+        for state, new_state in enumerate(state_index(grid.counts[:, mirrored]))
+    )
+    return float(np.vdot(flux, old.excess_switching)), float(rebound)

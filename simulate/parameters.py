@@ -1,0 +1,241 @@
+"""The parameters of the motor, its filament and its load, in kT, rad and s."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from renewal import InputError
+
+CONFIG_VERSION = 1
+MAX_STATORS = 12
+WINDOW_SHAPES = ("triangle", "cosine", "box")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Motor:
+    """Rotor and stators. Positions and widths on the energy surface are in periods.
+
+    `stator_angles` are in rad; None spaces the stators evenly round the ring.
+    """
+
+    teeth: int = 26
+    stators: int = 1
+    stator_angles: tuple[float, ...] | None = None
+    delta_g: float = 11.8
+    hop_rate: float = 3.5e4
+    barrier_position: float = 0.05
+    stroke_start: float = 0.1
+    window_centre: float = 0.9
+    window_width: float = 0.2
+    barrier_height: float = 25.0
+    stroke_height: float = 10.0
+    friction: float = 1.7e-3
+    switch_rate: float = 0.3
+    window_shape: str = "triangle"
+    mirror_offset: float = 0.0
+    cw_preference: float = 0.0
+
+    def __post_init__(self) -> None:
+        _check(self, "teeth", 1, 1000, whole=True)
+        _check(self, "stators", 1, MAX_STATORS, whole=True)
+        if self.stator_angles is not None:
+            _check(self, "stator_angles", count=(self.stators, "stator (motor.stators)"))
+            if not isinstance(self.stator_angles, tuple):
+                if self.stators > 1:
+                    raise InputError(
+                        f"motor.stator_angles is {self.stator_angles:g}; give a list of "
+                        f"{self.stators} angles, one for each stator"
+                    )
+                object.__setattr__(self, "stator_angles", (self.stator_angles,))
+        for name in ("delta_g", "barrier_height", "stroke_height"):
+            _check(self, name, 0, 100)
+        for name in ("hop_rate", "friction"):
+            _check(self, name, 0, exclusive=True)
+        for name in ("barrier_position", "stroke_start", "window_width"):
+            _check(self, name, 0, 1, exclusive=True)
+        _check(self, "window_centre", 0, 1)
+        _check(self, "switch_rate", 0)
+        _check(self, "mirror_offset", -1, 1)
+        _check(self, "cw_preference", -100, 100)
+        _choose(self, "window_shape", WINDOW_SHAPES)
+        if self.barrier_position >= self.stroke_start:
+            raise InputError(
+                f"motor.barrier_position is {self.barrier_position:g}; it must lie before "
+                f"motor.stroke_start, which is {self.stroke_start:g}"
+            )
+
+    @property
+    def period(self) -> float:
+        """The angle d from one tooth to the next."""
+        return 2 * math.pi / self.teeth
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filament:
+    """The polymorphic wells. `spacing` is in periods; a well lies its `depth` below zero.
+
+    `spacing`, `stiffness` and `depth` are one value for all, or one for each gap or well.
+    """
+
+    wells: int = 10
+    spacing: float | tuple[float, ...] = 150.0
+    stiffness: float | tuple[float, ...] = 1.0
+    depth: float | tuple[float, ...] = 0.0
+    jump_rate: float = 1e-6
+
+    def __post_init__(self) -> None:
+        _check(self, "wells", 1, 1000, whole=True)
+        gaps = (self.wells - 1, "gap between wells (filament.wells - 1)")
+        wells = (self.wells, "well (filament.wells)")
+        _check(self, "spacing", 0, exclusive=True, count=gaps)
+        _check(self, "stiffness", 0, exclusive=True, count=wells)
+        _check(self, "depth", count=wells)
+        _check(self, "jump_rate", 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Load:
+    """A bead of `friction` on the filament ("viscous"), or a "constant" `torque`.
+
+    The torque opposes whichever way the motor drives; a negative one assists.
+    """
+
+    kind: str = "viscous"
+    friction: float = 0.51
+    torque: float = 0.0
+
+    def __post_init__(self) -> None:
+        _choose(self, "kind", ("viscous", "constant"))
+        _check(self, "friction", 0, exclusive=True)
+        _check(self, "torque")
+        if self.kind == "viscous" and self.torque:
+            raise InputError(
+                f"load.torque is {self.torque:g}, but a viscous load takes no torque; "
+                "set load.kind=constant as well"
+            )
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The whole mechanical model. The defaults are those of van Albada et al. (2009)."""
+
+    motor: Motor = field(default_factory=Motor)
+    filament: Filament = field(default_factory=Filament)
+    load: Load = field(default_factory=Load)
+
+    def __post_init__(self) -> None:
+        for name, kind in _SECTIONS.items():
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"{name} is {getattr(self, name)!r}; give a {kind.__name__}")
+
+    def to_dict(self) -> dict[str, dict[str, Any]]:
+        """Plain JSON values by section and key."""
+        return {
+            section: {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+            for section, values in asdict(self).items()
+        }
+
+    @classmethod
+    def from_dict(cls, sections: Mapping[str, Any]) -> Parameters:
+        """The inverse of `to_dict`. What is left out keeps its default."""
+        return cls().with_values(flatten(sections))
+
+    def with_values(self, values: Mapping[str, Any]) -> Parameters:
+        """A copy with new values, as in `{"motor.switch_rate": 1}`."""
+        changes: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
+        for key, value in values.items():
+            section, name = known_key(key).split(".")
+            changes[section][name] = value
+        return Parameters(**{s: replace(getattr(self, s), **new) for s, new in changes.items()})
+
+
+_SECTIONS = {"motor": Motor, "filament": Filament, "load": Load}
+KEYS = tuple(f"{section}.{f.name}" for section, kind in _SECTIONS.items() for f in fields(kind))
+
+
+def known_key(key: str) -> str:
+    """The "section.key" that is meant, whatever its case, spaces and hyphens."""
+    tidy = ".".join("_".join(p.replace("-", " ").split()) for p in str(key).lower().split("."))
+    if tidy in KEYS:
+        return tidy
+    name = tidy.rpartition(".")[2]
+    near = [known for known in KEYS if known.endswith(f".{name}")]
+    near = near or difflib.get_close_matches(tidy, KEYS, n=1, cutoff=0.55)
+    remedy = f"did you mean {' or '.join(near)}?" if near else f"choose from {', '.join(KEYS)}"
+    raise InputError(f"there is no parameter {key!r}; {remedy}")
+
+
+def flatten(sections: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of a config by "section.key", once its version is known to be readable."""
+    values: dict[str, Any] = {}
+    for section, content in sections.items():
+        if str(section).lower() == "version":
+            if content != CONFIG_VERSION:
+                raise InputError(
+                    f"the config has version {content!r}, and this motorswitch reads version "
+                    f"{CONFIG_VERSION}; upgrade motorswitch to read a newer one"
+                )
+        elif isinstance(content, Mapping):
+            values |= {f"{section}.{name}": value for name, value in content.items()}
+        else:
+            values[section] = content
+    return {known_key(key): value for key, value in values.items()}
+
+
+def number(
+    name: str,
+    value: Any,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    exclusive: bool = False,
+    whole: bool = False,
+) -> Any:
+    """`value` as a plain float or int, if it is a finite number within the bounds."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        plain: Any = value
+        inside = low < plain < high if exclusive else low <= plain <= high
+        if inside and abs(plain) < 1e300 and not (whole and plain != int(plain)):
+            return int(plain) if whole else float(plain)
+    rule = "a whole number" if whole else "a finite number"
+    if high < math.inf:
+        rule += f" between {low:g} and {high:g}" + (", both excluded" if exclusive else "")
+    elif low > -math.inf:
+        rule += f" above {low:g}" if exclusive else f" of at least {low:g}"
+    shown = value if isinstance(value, Real) else repr(value)
+    raise InputError(f"{name} is {shown}; it must be {rule}")
+
+
+def _check(
+    owner: object, name: str, *bounds: float, count: tuple[int, str] | None = None, **rules: bool
+) -> None:
+    """Replace a field by its plain value. With `count`, it may also be a list of that length."""
+    key, value = f"{type(owner).__name__.lower()}.{name}", getattr(owner, name)
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if count and isinstance(value, list | tuple):
+        if len(value) != count[0]:
+            raise InputError(
+                f"{key} has {len(value)} values; it needs {count[0]}, one for each {count[1]}"
+            )
+        value = tuple(number(f"a value of {key}", item, *bounds, **rules) for item in value)
+    else:
+        value = number(key, value, *bounds, **rules)
+    object.__setattr__(owner, name, value)
+
+
+def _choose(owner: object, name: str, choices: Iterable[str]) -> None:
+    value = getattr(owner, name)
+    tidy = str(value).strip().lower()
+    if tidy not in choices:
+        raise InputError(
+            f"{type(owner).__name__.lower()}.{name} is {value!r}; choose from {', '.join(choices)}"
+        )
+    object.__setattr__(owner, name, tidy)
