@@ -1,9 +1,11 @@
 """Theory of two-state switching with age-dependent propensities."""
 
 from renewal.composite import Delayed, Mixture
+from renewal.derivation import derive
 from renewal.errors import InputError, ResultWarning
 from renewal.families import Exponential, Gamma, InverseGaussian, Weibull
 from renewal.function import FromFunction
+from renewal.parsing import parse_shape
 from renewal.peak import Peak
 from renewal.piecewise import PiecewiseLinear
 from renewal.propensity import Propensity
@@ -26,4 +28,6 @@ __all__ = [
     "Segment",
     "TwoState",
     "Weibull",
+    "derive",
+    "parse_shape",
 ]

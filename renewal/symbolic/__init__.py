@@ -1,0 +1,1 @@
+"""Closed forms. Importing a module of this package loads sympy."""

@@ -1,0 +1,192 @@
+"""`ClosedForm`: the result of `derive`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+import sympy
+from sympy import Expr, Symbol
+
+from renewal.symbolic import process
+from renewal.symbolic.display import Display
+from renewal.symbolic.exact import Exact
+from renewal.symbolic.laws import Formulas, expand_pieces, formulas
+from renewal.symbolic.source import python_source
+from renewal.twostate import TwoState
+
+
+class LawForm(NamedTuple):
+    """ψ(t) for t ≥ 0, ψ̃(z), and the mean and variance of the intervals of one state."""
+
+    pdf: Expr
+    laplace: Expr
+    mean: Expr
+    var: Expr
+
+
+@dataclass(frozen=True, repr=False)
+class ClosedForm:
+    """The formulas of a two-state model, as sympy expressions in `z`, `omega` and `t`.
+
+    They keep every digit under `subs` and `evalf`. `doit()` gives a plain sympy expression.
+    """
+
+    z: Symbol
+    omega: Symbol
+    t: Symbol
+    _laws: tuple[Formulas, Formulas]
+    _symbols: tuple[Symbol, ...]
+    _has_floats: bool
+
+    @property
+    def cw(self) -> LawForm:
+        return self._exact(self._expanded[0])
+
+    @property
+    def ccw(self) -> LawForm:
+        return self._exact(self._expanded[1])
+
+    @property
+    def cw_bias(self) -> Expr:
+        return _guard(self._bias)
+
+    @cached_property
+    def G(self) -> Expr:
+        """G(z) = (1 - ψ̃_CW)(1 - ψ̃_CCW) / (1 - ψ̃_CW ψ̃_CCW)."""
+        if self._simple and self._simple.G is not None:
+            return self._simple.G
+        return Exact(self._G, self.z, sympy.S.Zero)
+
+    @cached_property
+    def P(self) -> Expr:
+        """P̃(z), the transform of P(CW at t | CW at 0)."""
+        if self._simple and self._simple.P is not None:
+            return self._simple.P
+        return Exact(self._P, self.z, sympy.zoo)
+
+    @cached_property
+    def C(self) -> Expr:
+        """C̃(z), the transform of the correlation function."""
+        if self._simple and self._simple.C is not None:
+            return self._simple.C
+        return Exact(process.C(self._P, self.z, self._bias), self.z, self._S0 / 2)
+
+    @cached_property
+    def S(self) -> Expr:
+        """S(ω): two-sided, with ω in rad/s."""
+        if self._simple:
+            regular = self._simple.G is not None or self._laws[0] == self._laws[1]
+            return self._simple.S if regular else Exact(self._simple.S, self.omega, self._S0)
+        on_axis = Exact(self._G).xreplace({self.z: sympy.I * self.omega}).doit()
+        real_G = sympy.re(on_axis, evaluate=False)
+        return Exact(process.S(real_G, self.omega, self._cycle), self.omega, self._S0)
+
+    @property
+    def S0(self) -> Expr:
+        """S(0)."""
+        if self._simple and self._simple.G is not None:
+            return self._simple.S.xreplace({self.omega: sympy.S.Zero})
+        return _guard(self._S0)
+
+    @property
+    def tail(self) -> Expr:
+        """2 / (T ω²), which S(ω) approaches at high frequency."""
+        return _guard(process.tail(self.omega, self._cycle))
+
+    def text(self, *, digits: int = 6) -> str:
+        """The formulas, one to a line. Numbers that came from floats are rounded to `digits`."""
+        return "\n".join(self._display(digits).text())
+
+    def equations(self, *, digits: int = 6) -> list[str]:
+        """The same as one-line LaTeX equations, without delimiters."""
+        return [f"{left} {right}" for left, right in self._display(digits).latex()]
+
+    def latex(self, *, digits: int = 6) -> str:
+        """The same as an align* environment. It needs the package amsmath."""
+        rows = " \\\\\n".join(f"{left} &{right}" for left, right in self._display(digits).latex())
+        return f"\\begin{{align*}}\n{rows}\n\\end{{align*}}"
+
+    def python(self) -> str:
+        """The source of a module that defines spectrum(omega, ...) with NumPy and SciPy alone."""
+        return python_source(self._laws, self.z, self._symbols)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex().replace('align*', 'aligned')}$$"
+
+    def _display(self, digits: int) -> Display:
+        variables = self.t, self.z, self.omega
+        taken = {symbol.name for symbol in self._symbols}
+        return Display(self._laws, self._simple, *variables, taken, self._has_floats, digits)
+
+    @cached_property
+    def _simple(self) -> process.Simple | None:
+        return process.simple_forms(*self._laws, self.z, self.omega)
+
+    @cached_property
+    def _expanded(self) -> list[LawForm]:
+        expanded = {
+            law: LawForm(law.pdf, *(expand_pieces(x, self.z) for x in (law.laplace, law.mean, law.var)))
+            for law in set(self._laws)
+        }
+        return [expanded[law] for law in self._laws]
+
+    def _exact(self, law: LawForm) -> LawForm:
+        laplace = _guard(law.laplace, self.z, sympy.S.One)
+        return LawForm(law.pdf, laplace, _guard(law.mean), _guard(law.var))
+
+    @cached_property
+    def _cycle(self) -> Expr:
+        return self._expanded[0].mean + self._expanded[1].mean
+
+    @property
+    def _bias(self) -> Expr:
+        return sympy.S.Half if self._laws[0] == self._laws[1] else self._expanded[0].mean / self._cycle
+
+    @cached_property
+    def _G(self) -> Expr:
+        return process.G(*(law.laplace for law in self._expanded))
+
+    @cached_property
+    def _P(self) -> Expr:
+        return process.P(self._G, self.z, self._expanded[0].mean)
+
+    @cached_property
+    def _S0(self) -> Expr:
+        cw, ccw = self._expanded
+        return process.S0((cw.mean, ccw.mean), (cw.var, ccw.var), self._cycle)
+
+
+def closed_form(model: TwoState) -> ClosedForm:
+    values = [sympy.sympify(value, strict=True) for value in _parameters(model)]
+    symbols = sorted(set().union(*(value.free_symbols for value in values)), key=str)
+
+    def variable(name: str, **assumptions: bool) -> Symbol:
+        while name in map(str, symbols):
+            name += "prime"
+        return Symbol(name, **assumptions)
+
+    z, omega, t = variable("z"), variable("omega", real=True), variable("t", real=True)
+    cw = formulas(model.cw, t, z)
+    ccw = cw if model._is_symmetric else formulas(model.ccw, t, z)
+    has_floats = any(value.has(sympy.Float) for value in values)
+    return ClosedForm(z, omega, t, (cw, ccw), tuple(symbols), has_floats)
+
+
+def _parameters(item: Any) -> list[Any]:
+    """Every number and sympy expression within a model."""
+    if is_dataclass(item):
+        item = tuple(getattr(item, field.name) for field in fields(item))
+    if isinstance(item, tuple):
+        return [value for part in item for value in _parameters(part)]
+    return [item] if isinstance(item, Real | Expr) else []
+
+
+def _guard(formula: Expr, *at_zero: Expr) -> Expr:
+    """Plain sympy is safe with a formula that has no special function in it."""
+    return Exact(formula, *at_zero) if formula.atoms(sympy.Function) else formula
