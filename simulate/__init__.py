@@ -2,21 +2,27 @@
 
 from simulate.config import load_parameters
 from simulate.parameters import Filament, Load, Motor, Parameters
+from simulate.paths import SampledPath, sample_path
 from simulate.physics import energy_surface, hopping_window
 from simulate.rod import Rod, filament_from_rods
+from simulate.run import Interrupted, simulate
 from simulate.steady import SteadyState, steady_state, torque_speed
 
 __all__ = [
     "Filament",
+    "Interrupted",
     "Load",
     "Motor",
     "Parameters",
     "Rod",
+    "SampledPath",
     "SteadyState",
     "energy_surface",
     "filament_from_rods",
     "hopping_window",
     "load_parameters",
+    "sample_path",
+    "simulate",
     "steady_state",
     "torque_speed",
 ]

@@ -1,4 +1,4 @@
-"""Whether the rotor may be averaged over, and the time scales that a run should expect."""
+"""Whether the rotor may be averaged over: the first-order errors of doing so."""
 
 from __future__ import annotations
 
@@ -51,13 +51,16 @@ def switching_load(parameters: Parameters, table: Table) -> float:
 
 
 def _stiff_linkage(parameters: Parameters, table: Table, load: float) -> str | None:
+    """The twist changes within one hop, and shakes faster than the rotor follows."""
     stiffness, half_step = Wells.of(parameters).stiffnesses.max(), parameters.motor.period / 2
-    error = stiffness * half_step**2
+    sensitivity = table.spline(load, nu=1)[2]
+    # The factor 1/4 is from exact solutions for a rotor in a harmonic trap.
+    error = stiffness * max(half_step**2 / 4, sensitivity**2 / 2)
     if error <= TOLERANCE:
         return None
     return (
         f"the linkage is stiff: at filament.stiffness={stiffness:g} one hop changes the torque by "
-        f"{stiffness * half_step:.2g} kT/rad, and averaging would be wrong by about {error:.0%}"
+        f"{stiffness * half_step:.2g} kT/rad, and {_verdict(error)}"
     )
 
 
@@ -78,12 +81,16 @@ def _fast_switching(
             abs(rebound) * physics.switch_prefactor(motor, not cw),
         )
         if error > TOLERANCE:
-            size = f"about {error:.1%}" if error < 0.5 else "more than half"
             return (
                 f"switching is as fast as the stators relax: at a load of {before:.3g} kT/rad "
-                f"averaging would be wrong by {size}, and {TOLERANCE:.0%} is allowed"
+                f"{_verdict(error)}"
             )
     return None
+
+
+def _verdict(error: float) -> str:
+    size = f"about {error:.1%}" if error < 0.5 else "more than half"
+    return f"averaging would be wrong by {size}, where {TOLERANCE:.0%} is allowed"
 
 
 @lru_cache(maxsize=256)

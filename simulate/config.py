@@ -56,7 +56,7 @@ def parse_value(text: str) -> Any:
 
 
 def _read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
-    text = read_text(path).translate(_TYPOGRAPHY)
+    text = read_text(path, max_bytes=2**20).translate(_TYPOGRAPHY)
     try:
         # TOML itself takes neither 0,5 nor .5 nor a word without quotes.
         text = _ASSIGNMENT.sub(lambda match: f"{match[1]}{parse_value(match[2])!r}", text)

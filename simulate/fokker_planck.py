@@ -187,7 +187,7 @@ def _edges(motor: Motor, slots: Array, cell: float, in_register: int, refinement
     knots = knots[np.diff(knots, prepend=-1) > 1e-9]
     knots[-1] = cell
 
-    steepest = np.abs(physics.slope(Surface.of(motor), kinks + 1e-12)).max()
+    steepest = physics.steepest_slope(motor)
     walls = (kinks[:, None] - slots).ravel() % cell
     fine = np.union1d(np.linspace(0, cell, 4001), knots)
     distance = np.abs((fine[:, None] - walls + cell / 2) % cell - cell / 2).min(axis=1)

@@ -75,6 +75,11 @@ def slope(s: Surface, phase: Any) -> Any:
     return s.first_slope + s.bend_at_top * (u >= s.top) + s.bend_at_stroke * (u >= s.stroke)
 
 
+def steepest_slope(motor: Motor) -> float:
+    just_past_kinks = np.array([0, motor.barrier_position, motor.stroke_start]) + 1e-12
+    return float(np.abs(slope(Surface.of(motor), just_past_kinks)).max())
+
+
 def quarter_sine(t: Any) -> Any:
     """sin(πt/2) for |t| ≤ 1, to 2e-7, as a polynomial because a library call stops SIMD."""
     a, b, c, d, e, f = _SINE
@@ -165,6 +170,11 @@ class Wells(NamedTuple):
             np.full(n, filament.depth),
             filament.jump_rate,
         )
+
+    @classmethod
+    def slack(cls) -> Wells:
+        """One well that exerts no torque: the filament of a constant load."""
+        return cls(np.zeros(1), np.zeros(1), np.zeros(1), 0.0)
 
 
 def well_energy(wells: Wells, well: Any, winding: Any) -> Any:

@@ -1,0 +1,169 @@
+"""Choosing the engine and its step, and starting its lanes in a stationary state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from renewal import InputError
+from simulate import step
+from simulate.averaging import averaging_failure
+from simulate.fokker_planck import UnsolvableError
+from simulate.lanes import N_SLOW, SIGN, SWITCH, TIME, WELL, WINDING, Engine, State
+from simulate.parameters import Parameters, number
+from simulate.physics import Array, Wells
+from simulate.steady import steady_state
+from simulate.tables import stall_bound
+
+ENGINES = ("auto", "averaged", "heun")
+_RESOLVING_STEP = 1e-6  # s; a shorter step can only be meant for heun
+_SLICE_EVENTS = 4096
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to run a model. `intervals` are rough mean intervals of CCW and CW, in s.
+
+    A lane forgets its start within `burn_time` and `burn_switches` more. With a `pilot`, the
+    burn-in is left to that cheaper plan.
+    """
+
+    parameters: Parameters
+    engine: Engine
+    name: str
+    reason: str
+    dt: float | None
+    intervals: tuple[float, float]
+    burn_time: float
+    burn_switches: int
+    pilot: Plan | None = None
+    warning: str | None = None
+
+
+def make_plan(
+    parameters: Parameters, engine: str, dt: float | None, resolution: float = math.inf
+) -> Plan:
+    """`resolution` is the timing error that a sample may have, in s."""
+    if not isinstance(parameters, Parameters):
+        raise InputError(
+            f"the parameters are a {type(parameters).__name__}; give a Parameters, such as "
+            "load_parameters() returns"
+        )
+    if engine not in ENGINES:
+        raise InputError(f"the engine is {engine!r}; choose from {', '.join(ENGINES)}")
+    dt = None if dt is None else number("dt", dt, 0, exclusive=True)
+    failure = averaging_failure(parameters)
+    if failure and engine == "averaged":
+        raise InputError(f"the averaged engine does not apply: {failure}. Use the heun engine")
+    settling, intervals = _time_scales(parameters)
+
+    pilot = None
+    if not failure:
+        from simulate.averaged import Averaged
+
+        reason = "averaging holds: the stators relax faster than the twist changes or they switch"
+        resolve = engine == "heun" or (engine == "auto" and dt is not None and dt < _RESOLVING_STEP)
+        cap = None if resolve else dt
+        averaged = Averaged.of(parameters, cap)
+        pilot = Plan(parameters, averaged, "averaged", reason, cap, intervals, 50 * settling, 20)
+        if not resolve:
+            return pilot
+
+    from simulate.heun import Heun
+
+    dt = dt or step.default_step(parameters)
+    return Plan(
+        parameters,
+        Heun.of(parameters, dt, resolution),
+        "heun",
+        "it was asked for" if engine == "heun" else failure or f"dt = {dt:g} s resolves the hops",
+        dt,
+        intervals,
+        burn_time=2 * (_stator_time(parameters) if pilot else settling),
+        burn_switches=0,
+        pilot=pilot,
+        warning=step.step_warning(parameters, dt),
+    )
+
+
+def compile_kernels(plan: Plan) -> None:
+    """Have numba compile or load in the calling thread, where Ctrl-C can reach it."""
+    state = start_lanes(replace(plan, pilot=None), np.random.SeedSequence(0), at_switch=False)
+    plan.engine.advance(state, np.zeros(0), 1, SWITCH)
+    if plan.pilot:
+        compile_kernels(plan.pilot)
+
+
+def start_lanes(plan: Plan, seed: np.random.SeedSequence, *, at_switch: bool) -> State:
+    """New lanes. A pilot hands them over at a switch, or else at a moment like any other."""
+    seeds = [lane.spawn(2) for lane in seed.spawn(plan.engine.lanes)]
+    slow = np.column_stack([_first_state(plan, start, at_switch) for start, _ in seeds])
+    return plan.engine.start(slow, [stream for _, stream in seeds])
+
+
+def burn_in(plan: Plan, state: State, *, at_switch: bool) -> None:
+    """Run to the end of the burn-in, and on to a switch of the first lane if asked."""
+    while state["slow"][TIME, 0] < plan.burn_time:
+        plan.engine.advance(state, np.array([plan.burn_time]), _SLICE_EVENTS, SWITCH)
+    left = plan.burn_switches + 1 if at_switch else 0
+    while left > 0:
+        events, _ = plan.engine.advance(state, np.array([1e300]), 1, SWITCH)
+        left -= np.count_nonzero(events["lane"] == 0)
+
+
+def require_switching(plan: Plan) -> None:
+    """Refuse to wait for switches that will not come."""
+    longest = max(plan.intervals)
+    if longest > (1e11 * plan.dt if plan.name == "heun" and plan.dt else 1e5):
+        state = "CW" if plan.intervals[1] > plan.intervals[0] else "CCW"
+        wait = "for ever" if longest > 1e200 else f"for about {longest:.1g} s"
+        raise InputError(
+            f"this motor practically never switches: it stays {state} {wait}, too long for the "
+            f"{plan.name} engine. Raise motor.switch_rate, bring motor.cw_preference nearer to 0, "
+            "or ask for a duration"
+        )
+
+
+def _first_state(plan: Plan, seed: np.random.SeedSequence, at_switch: bool) -> Array:
+    if plan.pilot:
+        state = start_lanes(plan.pilot, seed, at_switch=at_switch)
+        burn_in(plan.pilot, state, at_switch=at_switch)
+        return state["slow"][:, 0]
+    slow, (ccw, cw) = np.zeros(N_SLOW), plan.intervals
+    cw_share = 0.5 if at_switch else cw / (cw + ccw)
+    slow[SIGN] = -1 if np.random.default_rng(seed).random() < cw_share else 1
+    if plan.parameters.load.kind == "viscous":
+        slow[WELL] = middle = plan.parameters.filament.wells // 2
+        slow[WINDING] = Wells.of(plan.parameters).centres[middle]
+    return slow
+
+
+def _stator_time(parameters: Parameters) -> float:
+    """Some twenty hops of each stator, roughly."""
+    return 50 * parameters.motor.stators / step.fastest_rate(parameters)
+
+
+def _time_scales(parameters: Parameters) -> tuple[float, tuple[float, float]]:
+    """Roughly, the time to wind the filament up, and the mean intervals of CCW and CW."""
+    motor, load = parameters.motor, parameters.load
+    try:
+        free = steady_state(motor, load.torque)
+        slowdown = 1
+    except UnsolvableError:
+        slowdown, motor = motor.stators, replace(motor, stators=1, stator_angles=None)
+        free = steady_state(motor, load.torque / slowdown)
+    settling, rate = _stator_time(parameters), free.switch_rate
+    if load.kind == "viscous":
+        wells, stall = Wells.of(parameters), stall_bound(motor)
+        speed = max(2 * math.pi * free.speed_hz, free.diffusion / motor.period) / slowdown
+        relaxation = wells.stiffnesses.min() * (1 / load.friction + free.diffusion / slowdown / 2)
+        # A stiff filament stalls the motor before it can leave its well.
+        threshold = np.diff(wells.centres).min(initial=math.inf) * wells.stiffnesses.min() / 2
+        travel = np.ptp(wells.centres) if threshold < 1.5 * stall * slowdown else 0.0
+        settling += travel / speed + 4 / relaxation
+        rate = steady_state(motor, stall / (1 + stall / (load.friction * speed))).switch_rate
+    ratio, wait = math.exp(motor.cw_preference), 1 / max(rate, 1e-250)
+    winding = min(settling, wait) if load.kind == "viscous" else 0.0
+    return float(settling), (wait + winding, wait * ratio + winding)
