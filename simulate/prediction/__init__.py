@@ -1,0 +1,1 @@
+"""The averaged model solved without random numbers."""
