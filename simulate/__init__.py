@@ -4,6 +4,7 @@ from simulate.config import load_parameters
 from simulate.parameters import Filament, Load, Motor, Parameters
 from simulate.paths import SampledPath, sample_path
 from simulate.physics import energy_surface, hopping_window
+from simulate.prediction.predicting import Prediction, predict
 from simulate.rod import Rod, filament_from_rods
 from simulate.run import Interrupted, simulate
 from simulate.steady import SteadyState, steady_state, torque_speed
@@ -14,6 +15,7 @@ __all__ = [
     "Load",
     "Motor",
     "Parameters",
+    "Prediction",
     "Rod",
     "SampledPath",
     "SteadyState",
@@ -21,6 +23,7 @@ __all__ = [
     "filament_from_rods",
     "hopping_window",
     "load_parameters",
+    "predict",
     "sample_path",
     "simulate",
     "steady_state",

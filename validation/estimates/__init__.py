@@ -1,0 +1,1 @@
+"""Estimates from a record that assume no model."""
