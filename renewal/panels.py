@@ -30,10 +30,7 @@ _EPS = np.finfo(float).eps
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _NODES.size - 1)).T
 # Entry (n, k) is the k-th derivative of the n-th Legendre polynomial at +1, then at -1.
 _RIGHT_DERIVATIVES = np.array(
-    [
-        [math.comb(n + k, k) * math.perm(n, k) / 2**k for k in range(_TERMS)]
-        for n in range(_TERMS)
-    ]
+    [[math.comb(n + k, k) * math.perm(n, k) / 2**k for k in range(_TERMS)] for n in range(_TERMS)]
 )
 _LEFT_DERIVATIVES = _RIGHT_DERIVATIVES * (-1.0) ** np.add.outer(range(_TERMS), range(_TERMS))
 # Sampled but not used as nodes: a jump between the last node and the edge must not hide.

@@ -2,35 +2,23 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
-from sympy.printing.latex import LatexPrinter
-from sympy.printing.str import StrPrinter
 
 from renewal.arguments import count
 from renewal.symbolic import process
 from renewal.symbolic.exact import Exact
 from renewal.symbolic.laws import Formulas, L, expand_pieces, flat_piece, sloped_piece
+from renewal.symbolic.printing import InOrder, Name, to_latex, to_text, with_decimals
 
 # A moment with more operations than this is shown as a derivative of ψ̃.
 _LONGEST_MOMENT = 14
 # A sum with more terms than this gets a line for each.
 _MOST_TERMS = 3
-
-
-class _Name(Symbol):
-    """A named quantity. Its name is its plain text, a bar, and its LaTeX."""
-
-    def _sympystr(self, printer: Any) -> str:
-        return self.name.split("|")[0]
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return self.name.split("|")[1]
 
 
 class _Equation(NamedTuple):
@@ -53,29 +41,36 @@ class Display:
     digits: int
 
     def text(self) -> list[str]:
-        printer = _Text({"order": "none"})
-        return [" ".join(self._sides(e, printer, e.relation[0], "≈")) for e in self._equations()]
+        return [" ".join(self._sides(e, to_text, e.relation[0], "≈")) for e in self._equations()]
 
     def latex(self) -> list[tuple[str, str]]:
-        printer = _Latex({"order": "none"})
-        return [self._sides(e, printer, e.relation[1], r"\approx") for e in self._equations()]
+        return [self._sides(e, to_latex, e.relation[1], r"\approx") for e in self._equations()]
 
-    def _sides(self, equation: _Equation, printer: Any, sign: str, about: str) -> tuple[str, str]:
-        printer.digits, printer.as_decimals = count("digits", self.digits, minimum=1), self.as_decimals
-        right = f"{sign} {printer.doprint(equation.right)}"
-        if equation.value is not None and not equation.right.is_Rational:
+    def _sides(
+        self, equation: _Equation, show: Callable[[Expr], str], sign: str, about: str
+    ) -> tuple[str, str]:
+        digits = count("digits", self.digits, minimum=1)
+        formula = equation.right
+        if self.as_decimals and equation.left.func != L and formula != sympy.S.Half:
+            formula = with_decimals(formula, digits)
+        right = f"{sign} {show(formula)}"
+        is_plain = equation.right.is_Rational or (self.as_decimals and equation.right.is_number)
+        if equation.value is not None and not is_plain:
             value = Exact(expand_pieces(equation.value, self.z))
             if value.is_number:
-                right += f" {about} {printer.doprint(value.evalf(self.digits + 3))}"
-        return printer.doprint(equation.left), right
+                right += f" {about} {show(with_decimals(value, digits))}"
+        return show(equation.left), right
 
     def _name(self, text: str, latex: str | None = None, of: Expr | str | None = None) -> Expr:
         latex = latex or text
         while of is None and text in self.taken:
             text, latex = text + "'", f"{{{latex}}}'"
         if of is not None:
-            text, latex = f"{text}({of})", f"{latex}({of if isinstance(of, str) else sympy.latex(of)})"
-        return _Name(f"{text}|{latex}")
+            text, latex = (
+                f"{text}({of})",
+                f"{latex}({of if isinstance(of, str) else sympy.latex(of)})",
+            )
+        return Name(f"{text}|{latex}")
 
     def _of_state(self, text: str, latex: str, state: str, of: Expr | str | None = None) -> Expr:
         if not state:
@@ -99,11 +94,13 @@ class Display:
         slopes = [piece.args[1] for law in self.laws for piece in law.laplace.atoms(L)]
         u, b, h = sympy.symbols("u b h")
         if any(slope != 0 for slope in slopes):
-            yield _Equation(L(u, b, h), sloped_piece(u, b, h))
+            yield _Equation(L(u, b, h), sloped_piece(u, b, h, Name(r"sqrt(2*b)|\sqrt{2 b}")))
         if any(slope.is_zero is not False for slope in slopes):
             yield _Equation(L(u, 0, h), flat_piece(u, h))
 
-    def _law(self, law: Formulas, state: str, psi: Expr, mean: Expr, var: Expr) -> Iterator[_Equation]:
+    def _law(
+        self, law: Formulas, state: str, psi: Expr, mean: Expr, var: Expr
+    ) -> Iterator[_Equation]:
         z = self.z
         yield _Equation(self._of_state("psi", r"\psi", state, self.t), law.pdf)
         if law.laplace.has(L):
@@ -112,7 +109,7 @@ class Display:
                 for i, term in enumerate(law.R_terms):
                     terms[i] = self._of_state("R", "R", f"{state}{i + 1}", z)
                     yield _Equation(terms[i], term)
-            yield _Equation(R, sympy.Add(*terms, evaluate=False))
+            yield _Equation(R, InOrder(*terms))
             yield _Equation(psi, 1 - z * R)
             first = self._of_state("R", "R", state, "0")
             second = -2 * self._of_state("R'", "R'", state, "0")
@@ -133,7 +130,10 @@ class Display:
         C, S = self._name("C~", r"\tilde{C}", z), self._name("S", of=omega)
         real_G = self._name(f"Re G(i*{omega})", rf"\mathrm{{Re}}\,G(i {sympy.latex(omega)})")
         general = process.Simple(
-            process.S(real_G, omega, T), process.G(*psis), process.P(G, z, means[0]), process.C(P, z, p)
+            process.S(real_G, omega, T),
+            process.G(*psis),
+            process.P(G, z, means[0]),
+            process.C(P, z, p),
         )
         simple = self.simple or general
         yield _Equation(T, means[0] + means[1], cycle)
@@ -144,47 +144,3 @@ class Display:
         yield _Equation(self._name("S", of="0"), process.S0(means, variances, T), at_zero)
         limit = self._name(f"S({omega} -> oo)", rf"S({sympy.latex(omega)} \to \infty)")
         yield _Equation(limit, process.tail(omega, T), relation=("~", r"\sim"))
-
-
-class _Decimals:
-    """Prints the rationals that came from floats as decimals again."""
-
-    digits = 6
-    as_decimals = False
-
-    def doprint(self, expr: Expr) -> str:
-        return super().doprint(self._rounded(expr))  # type: ignore[misc]
-
-    def _rounded(self, node: Any) -> Any:
-        if node.is_Rational:
-            is_short = node.is_Integer and abs(node) < 10**self.digits
-            return sympy.Float(node, 30) if self.as_decimals and not is_short else node
-        if not node.args or not self.as_decimals or not node.free_symbols - set(_BOUND):
-            return node.evalf(30) if self.as_decimals and node.is_number and node.args else node
-        if node.is_Pow and node.exp.is_Rational and node.exp.q <= 2:
-            return sympy.Pow(self._rounded(node.base), node.exp, evaluate=False)
-        args = [self._rounded(arg) for arg in node.args]
-        if node.is_Add or node.is_Mul or isinstance(node, sympy.Piecewise):
-            return node.func(*args, evaluate=False)
-        return node.func(*args)
-
-    def _decimal(self, value: Expr) -> str:
-        return re.sub(r"e\+?(-?)0*", r"e\1", f"{float(value):.{self.digits}g}")
-
-
-_BOUND = sympy.symbols("u b h")
-
-
-class _Text(_Decimals, StrPrinter):
-    def _print_Float(self, expr: Expr) -> str:
-        return self._decimal(expr)
-
-    def _print_Piecewise(self, expr: Any) -> str:
-        *cases, (last, _) = expr.args
-        shown = [f"{self._print(value)} if {self._print(test)}" for value, test in cases]
-        return "{" + ";\n    ".join([*shown, f"{self._print(last)} otherwise"]) + "}"
-
-
-class _Latex(_Decimals, LatexPrinter):
-    def _print_Float(self, expr: Expr) -> str:
-        return re.sub(r"e(.*)", r" \\cdot 10^{\1}", self._decimal(expr))

@@ -13,7 +13,7 @@ from sympy import Expr, Symbol
 from renewal.symbolic import process
 from renewal.symbolic.display import Display
 from renewal.symbolic.exact import Exact
-from renewal.symbolic.laws import Formulas, expand_pieces, formulas
+from renewal.symbolic.laws import Bracket, Formulas, expand_pieces, formulas
 from renewal.symbolic.source import python_source
 from renewal.twostate import TwoState
 
@@ -131,14 +131,18 @@ class ClosedForm:
     @cached_property
     def _expanded(self) -> list[LawForm]:
         expanded = {
-            law: LawForm(law.pdf, *(expand_pieces(x, self.z) for x in (law.laplace, law.mean, law.var)))
+            law: LawForm(
+                law.pdf, *(expand_pieces(x, self.z) for x in (law.laplace, law.mean, law.var))
+            )
             for law in set(self._laws)
         }
         return [expanded[law] for law in self._laws]
 
     def _exact(self, law: LawForm) -> LawForm:
         laplace = _guard(law.laplace, self.z, sympy.S.One)
-        return LawForm(law.pdf, laplace, _guard(law.mean), _guard(law.var))
+        return LawForm(
+            law.pdf.replace(Bracket, sympy.Id), laplace, _guard(law.mean), _guard(law.var)
+        )
 
     @cached_property
     def _cycle(self) -> Expr:
@@ -146,7 +150,9 @@ class ClosedForm:
 
     @property
     def _bias(self) -> Expr:
-        return sympy.S.Half if self._laws[0] == self._laws[1] else self._expanded[0].mean / self._cycle
+        return (
+            sympy.S.Half if self._laws[0] == self._laws[1] else self._expanded[0].mean / self._cycle
+        )
 
     @cached_property
     def _G(self) -> Expr:

@@ -23,6 +23,10 @@ from renewal.symbolic.exact import rational
 L = sympy.Function("L")
 
 
+class Bracket(sympy.Function):
+    """Brackets that sympy cannot multiply out, so that a density shows the time since its knot."""
+
+
 @dataclass(frozen=True)
 class Formulas:
     """One law in the symbols t and z. `R_terms` add up to the transform of its survival."""
@@ -36,9 +40,9 @@ class Formulas:
     dead_time_and_rate: tuple[Expr, Expr] | None = None
 
 
-def sloped_piece(u: Expr, b: Expr, h: Expr) -> Expr:
-    """L for b ≠ 0, of either sign."""
-    root = sqrt(2 * b)
+def sloped_piece(u: Expr, b: Expr, h: Expr, root: Expr | None = None) -> Expr:
+    """L for b ≠ 0, of either sign. `root` is a name for √(2b)."""
+    root = sqrt(2 * b) if root is None else root
     start = sympy.erfc(u / root, evaluate=False)
     end = 0 if h == sympy.oo else sympy.erfc((u + b * h) / root, evaluate=False)
     return sqrt(pi) / root * exp(u**2 / (2 * b), evaluate=False) * (start - end)
@@ -85,8 +89,13 @@ def _postponed(law: Formulas, delay: Expr, t: Expr, z: Expr) -> Formulas:
     if delay == 0:
         return law
     simple = law.dead_time_and_rate
+    branches = [(S.Zero, sympy.Lt(t, delay, evaluate=False))]
+    for density, test in law.pdf.args if isinstance(law.pdf, Piecewise) else [(law.pdf, S.true)]:
+        ages = {age: Bracket(age.args[0] - delay) for age in density.atoms(Bracket)}
+        later = test if test == S.true else sympy.Lt(t, test.rhs + delay, evaluate=False)
+        branches.append((density.xreplace({t: Bracket(t - delay), **ages}), later))
     return Formulas(
-        Piecewise((0, t < delay), (law.pdf.xreplace({t: t - delay}), True)),
+        Piecewise(*branches, evaluate=False),
         exp(-z * delay) * law.laplace,
         (L(z, 0, delay), *(exp(-z * delay) * term for term in law.R_terms)),
         delay + law.mean,
@@ -107,7 +116,9 @@ def _gamma(law: Gamma, t: Expr, z: Expr) -> Formulas:
         return _constant(rate, t, z)
     # Left unevaluated, a rational power of a long rational is not worked out digit by digit.
     power = sympy.Pow(rate / (rate + z), shape, evaluate=False)
-    norm = sympy.Pow(rate, shape, evaluate=False) / sympy.gamma(shape, evaluate=False)
+    norm = sympy.Pow(rate, shape, evaluate=bool(shape.is_Integer)) / sympy.gamma(
+        shape, evaluate=bool(shape.is_Integer)
+    )
     return Formulas(
         norm * t ** (shape - 1) * exp(-rate * t),
         power,
@@ -121,7 +132,8 @@ def _gamma(law: Gamma, t: Expr, z: Expr) -> Formulas:
 def _inverse_gaussian(law: InverseGaussian, t: Expr, z: Expr) -> Formulas:
     mean, shape = rational(law.mu), rational(law.shape)
     exponent = -2 * mean * z / (1 + sqrt(1 + 2 * mean**2 * z / shape))
-    pdf = sqrt(shape / (2 * pi * t**3)) * exp(-shape * (t - mean) ** 2 / (2 * mean**2 * t))
+    pdf = exp(-shape * Bracket(t - mean) ** 2 / (2 * mean**2 * t))
+    pdf *= sqrt(shape / (2 * pi)) / t ** sympy.Rational(3, 2)
     return Formulas(pdf, exp(exponent), (-expm1(exponent) / z,), mean, mean**3 / shape)
 
 
@@ -195,7 +207,7 @@ def _piecewise(law: PiecewiseLinear, t: Expr, z: Expr) -> Formulas:
 
     level, branches, R_terms, areas, moments = S.Zero, [], [], [], []
     for start, end, rate, slope in inner:
-        h, age = end - start, t - start
+        h, age = end - start, t if start == 0 else Bracket(t - start)
         rise = rate * h + slope * h**2 / 2
         density = (rate + slope * age) * exp(-level - rate * age - slope * age**2 / 2)
         branches.append((density, sympy.Lt(t, end, evaluate=False)))
@@ -203,7 +215,7 @@ def _piecewise(law: PiecewiseLinear, t: Expr, z: Expr) -> Formulas:
         areas.append(exp(-level) * L(rate, slope, h))
         moments.append(start * areas[-1] + exp(-level) * _first_moment(rate, slope, h, rise))
         level += rise
-    branches.append((last.rate * exp(-level - last.rate * (t - last.start)), True))
+    branches.append((last.rate * exp(-level - last.rate * Bracket(t - last.start)), True))
     R_terms.append(exp(-level - z * last.start) / (last.rate + z))
     areas.append(exp(-level) / last.rate)
     moments.append(areas[-1] * (last.start + 1 / last.rate))

@@ -81,8 +81,11 @@ def _dead_time_spectrum(cw: tuple[Expr, Expr], ccw: tuple[Expr, Expr], omega: Ex
         for d, k in (cw, ccw)
     ]
     phase = omega * (d1 + d2)
-    real, imaginary = k1 * k2 * (1 - cos(phase)) - omega**2, (k1 + k2) * omega + k1 * k2 * sin(phase)
-    return (each[0] + each[1]) / cycle / (real**2 + imaginary**2)
+    real, imaginary = (
+        k1 * k2 * (1 - cos(phase)) - omega**2,
+        (k1 + k2) * omega + k1 * k2 * sin(phase),
+    )
+    return (each[0] + each[1]) / (real**2 + imaginary**2) / cycle
 
 
 def _poles(laplace: Expr, z: Expr) -> float:
@@ -101,4 +104,6 @@ def _rational(cw: Formulas, ccw: Formulas, z: Expr, omega: Expr) -> Simple:
     p = sympy.factor(P(g, z, cw.mean))
     c = sympy.factor(C(p, z, cw.mean / cycle))
     even = sympy.cancel(c + c.xreplace({z: -z}))
-    return Simple(sympy.factor(even.xreplace({z: I * omega})), g, p, c)
+    square = sympy.Dummy(positive=True)
+    spectrum = sympy.factor(even.xreplace({z: I * sympy.sqrt(square)}))
+    return Simple(spectrum.xreplace({square: omega**2}), g, p, c)

@@ -73,7 +73,13 @@ def python_source(laws: tuple[Formulas, Formulas], z: Symbol, symbols: tuple[Sym
     for symbol in symbols:
         name = re.sub(r"\W", "_", symbol.name, flags=re.ASCII).strip("_") or "x"
         name = f"x{name}" if name[0].isdigit() else name
-        while keyword.iskeyword(name) or name in (*names.values(), "omega", "numpy", "scipy", "abs"):
+        while keyword.iskeyword(name) or name in (
+            *names.values(),
+            "omega",
+            "numpy",
+            "scipy",
+            "abs",
+        ):
             name += "_"
         names[symbol] = name
     printer, parameters = _Printer(names), [names[symbol] for symbol in symbols]
