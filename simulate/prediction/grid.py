@@ -25,7 +25,8 @@ _FIRST_NODES, _MOST_NODES = 30_000, 250_000
 def discretise(parameters: Parameters, refinement: int) -> Chain:
     """The chain for these parameters. Each `refinement` halves the lattice spacing."""
     if parameters.load.kind == "constant":
-        return Chain(*(_constant_run(parameters, cw) for cw in (True, False)), np.zeros(1, int))
+        one_node = np.zeros(1, int)
+        return Chain(_constant_run(parameters, True), _constant_run(parameters, False), one_node)
     wells = Wells.of(parameters)
     tables = {cw: load_table(parameters, cw) for cw in (True, False)}
     spans = _reachable_windings(parameters, wells, tables)
@@ -115,7 +116,7 @@ def _reachable_windings(parameters: Parameters, wells: Wells, tables: dict[bool,
         spans[well] = _hull(winding, leaving <= max(_AT_ONCE, 1e6 * leaving.min()))
     # A well must also hold every winding at which a jump can land in it.
     for well in [*range(count), *reversed(range(count))] * 2:
-        winding = np.linspace(*spans[well], torque.size)
+        winding = np.linspace(spans[well, 0], spans[well, 1], torque.size)
         for other in neighbours(well):
             landing = winding[physics.jump_rate(wells, well, other, winding) > _NEVER]
             reached = np.append(landing, spans[other])

@@ -1,0 +1,90 @@
+"""The law of one state's intervals, with the unfinished ones counted as censored.
+
+Intervals of unknown age are left out. The estimates describe the intervals as they were seen:
+they are not corrected for switches that the instrument missed.
+"""
+
+from __future__ import annotations
+
+import warnings
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import gammaincinv
+
+from renewal import InputError, Record
+from renewal.arguments import Floats
+from renewal.record import State
+from validation.estimates.curve import Estimate
+
+_FEWEST = 2
+
+
+def estimate_survival(record: Record, state: State) -> Estimate:
+    """Kaplan-Meier's share of "cw" or "ccw" intervals that outlast each time `x`, in s.
+
+    The curve is a step function that takes its `value` at and after `x`. The band is
+    Greenwood's on the log(-log) scale.
+    """
+    from scipy import stats
+
+    durations, ended = _of_known_age(record, state)
+    survival = stats.ecdf(stats.CensoredData(durations[ended], right=durations[~ended])).sf
+    with warnings.catch_warnings():
+        # The band is undefined where the curve is 1 or 0.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        band = survival.confidence_interval(method="log-log")
+    value = np.r_[1, survival.probabilities]
+    low = np.where(value == 1, 1, np.nan_to_num(np.r_[1, band.low.probabilities]))
+    high = np.where(value == 1, 1, np.r_[1, band.high.probabilities])
+    high[value == 0] = high[value > 0][-1]
+    return Estimate(np.r_[0, survival.quantiles], value, low, high)
+
+
+def estimate_propensity(record: Record, state: State, edges: ArrayLike | None = None) -> Estimate:
+    """Switches per second spent in each bin of age, with Poisson (Garwood) limits.
+
+    `x` is the mean age over the time spent in the bin, at which a linear propensity takes the
+    estimated value. Bins that no interval reaches are left out.
+    """
+    durations, ended = _of_known_age(record, state)
+    bounds = age_bins(record, state) if edges is None else np.asarray(edges, dtype=float)
+    if bounds.ndim != 1 or bounds.size < 2 or bounds[0] < 0 or not (np.diff(bounds) > 0).all():
+        raise InputError(f"the edges are {edges}; give two or more rising ages, from 0 up")
+    counts = np.histogram(durations[ended], bounds)[0]
+    spent, age = np.zeros((2, counts.size))
+    for index, (first, last) in enumerate(pairwise(bounds)):
+        stays = np.minimum(durations[durations > first], last) - first
+        spent[index], age[index] = stays.sum(), stays @ (first + stays / 2)
+    counts, age, spent = (column[spent > 0] for column in (counts, age, spent))
+    low = np.where(counts > 0, gammaincinv(np.maximum(counts, 1), 0.025), 0)
+    high = gammaincinv(counts + 1, 0.975)
+    return Estimate(age / spent, counts / spent, low / spent, high / spent)
+
+
+def age_bins(record: Record, state: State) -> Floats:
+    """Edges halfway between equal counts and equal widths, so that quiet ages are resolved too."""
+    complete = np.sort(record.intervals(state))
+    last = complete[int(0.995 * complete.size)]
+    first = min(record.dead_time, complete[0])
+    ages = np.r_[first, complete[complete <= last]]
+    place = np.linspace(0, 1, ages.size) + (ages - first) / max(last - first, 1e-300)
+    count = int(np.clip(2 * complete.size ** (1 / 3), 2, 60))
+    edges = np.interp(np.linspace(0, place[-1], count + 1), place, ages)
+    if frame := record.frame_interval:
+        # Durations are whole frames; edges between them give each bin its share.
+        steps = np.r_[np.round(complete[0] / frame) - 1, np.round(edges[1:] / frame)]
+        return np.unique(np.maximum(steps + 0.5, 0)) * frame
+    return np.unique(np.r_[0 if first == last else first, edges[1:]])
+
+
+def _of_known_age(record: Record, state: State) -> tuple[Floats, NDArray[np.bool_]]:
+    if (count := record.intervals(state).size) < _FEWEST:
+        raise InputError(
+            f"the record has {count} complete {record.labels[state == 'ccw']} interval(s); an "
+            f"estimate needs at least {_FEWEST}. Record for longer, or pool several traces"
+        )
+    dwells = record.dwells
+    chosen = dwells.start_seen & (dwells.is_cw == (state == "cw"))
+    return dwells.duration[chosen], dwells.end_seen[chosen]
