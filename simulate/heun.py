@@ -120,6 +120,7 @@ class Heun:
     ) -> tuple[NDArray[np.void], Array]:
         events = np.empty((max_events + self.model.block * LANES, len(EVENT)))
         samples = np.empty((len(stops), N_SLOW * LANES))
+        state |= {name: _aligned(state[name]) for name in ("slow", "rng", "fast", "offsets")}
         n_events, n_samples = _advance(
             self.model,
             *(state["slow"].ravel(), state["rng"].ravel(), state["fast"], state["offsets"]),
@@ -127,6 +128,16 @@ class Heun:
         )
         samples = samples[:n_samples].reshape(-1, N_SLOW, LANES)
         return events[:n_events].copy().view(EVENT)[:, 0], samples
+
+
+def _aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """The array on a cache line's boundary, so that no vector straddles two."""
+    if array.ctypes.data % 64 == 0:
+        return array
+    buffer = np.empty(array.nbytes + 64, dtype=np.uint8)
+    copy = buffer[-buffer.ctypes.data % 64 :][: array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 @kernel
@@ -202,15 +213,14 @@ def _move_rotors(model: Model, rng: Any, fast: Any, offsets: Any) -> None:
 def _other_slopes(surface: Surface, row: int, fast: Any, offsets: Any) -> None:
     for stator in range(1, len(offsets)):
         for lane in range(LANES):
-            so_far = fast[_SLOPE + lane] if stator > 1 else ZERO
-            fast[_SLOPE + lane] = so_far + slope(surface, fast[row + lane] + offsets[stator, lane])
+            fast[_SLOPE + lane] += slope(surface, fast[row + lane] + offsets[stator, lane])
 
 
 @inlined
 def _drift(surface: Surface, mobility: Any, row: int, lane: int, fast: Any, offsets: Any) -> Any:
     phase = fast[row + lane]
     rest = fast[_PULL + lane] + fast[_SPRING + lane] * (phase - fast[_ANCHOR + lane])
-    rest += mobility * fast[_SLOPE + lane]
+    rest, fast[_SLOPE + lane] = rest + mobility * fast[_SLOPE + lane], ZERO
     return -mobility * slope(surface, phase + offsets[0, lane]) - rest
 
 

@@ -24,6 +24,7 @@ from simulate.tables import stall_bound
 TOLERANCE = 0.02
 _AIM = 0.015  # leaves room for the strides at which rates are summed
 _MAX_NODES = 8000
+_DRAWS = 241
 
 
 def default_step(parameters: Parameters) -> float:
@@ -99,15 +100,16 @@ def _bias(motor: Motor, load: float, dt: float) -> tuple[float, float]:
     phase = (node + 0.5) / n
 
     def drift(at: Array) -> Array:
-        rise = physics.energy(surface, at + 0.5 / n) - physics.energy(surface, at - 0.5 / n)
-        return -mobility * (rise * n + load * motor.period)
+        return -mobility * (physics.slope(surface, at) + load * motor.period)
 
-    normal = np.linspace(-6, 6, 121)
+    normal = np.linspace(-6, 6, _DRAWS)
     weight = np.exp(-(normal**2) / 2) / np.exp(-(normal**2) / 2).sum()
     # Sharing a landing between two nodes adds variance, which is taken off the noise.
     noise = normal * math.sqrt(max(2 * mobility - 1 / (6 * n**2), mobility))
-    first = drift(phase)[:, None]
-    move = (first + drift(phase[:, None] + first + noise)) / 2 + noise
+    # Starts spread over each cell by the golden ratio, since a kink may lie anywhere in it.
+    start = phase[:, None] + ((np.arange(_DRAWS) * 0.618034) % 1 - 0.5) / n
+    first = drift(start)
+    move = (first + drift(start + first + noise)) / 2 + noise
     below, share = np.divmod(node[:, None] + move * n, 1)
     hop = -np.expm1(-physics.hop_rate(surface, phase) * dt)[:, None]
     targets = np.hstack((below, below + 1, node[:, None] + [0, n // 2])).astype(int) % n
