@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from renewal import Exponential, InputError, PiecewiseLinear, ResultWarning, TwoState
 from renewal.arguments import over_reals
-from renewal.peak import Peak
+from renewal.peak import Peak, find_peak
 from renewal.propensity import Propensity
 from simulate.averaging import averaging_failure
 from simulate.parameters import Parameters
@@ -21,6 +21,7 @@ from simulate.physics import Array
 from simulate.prediction.ageing import evolve
 from simulate.prediction.chain import Chain, Run
 from simulate.prediction.grid import discretise
+from simulate.prediction.symmetry import states_are_alike
 
 _WANTED_ERROR, _DOUBTFUL_ERROR, _USELESS_ERROR = 1e-3, 5e-3, 5e-2
 _STRONG_CORRELATION = 0.1
@@ -69,6 +70,12 @@ class Prediction:
         return over_reals(lambda f: psd(np.abs(f)), "frequency", frequency)
 
     @cached_property
+    def exact_peak(self) -> Peak | None:
+        """The maximum of `exact_psd`. A rise of under 0.01% could be rounding, and is none."""
+        peak = find_peak(lambda omega: self.exact_psd(omega / math.tau), *self.model._cycle_range)
+        return peak if peak and peak.ratio > 1.0001 else None
+
+    @cached_property
     def renewal_error(self) -> float:
         """The largest relative difference of `model.psd` from `exact_psd`.
 
@@ -80,9 +87,10 @@ class Prediction:
         frequency = np.r_[peak, per_cycle / cycle]
         return float(np.abs(self.model.psd(frequency) / self.exact_psd(frequency) - 1).max())
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, *, exact: bool = False) -> dict[str, Any]:
+        """Plain JSON values. `exact` adds those of the exact spectrum, which take longer."""
         cw, ccw = self.model.cw, self.model.ccw
-        return {
+        content: dict[str, Any] = {
             "mean_cw_s": cw.mean(),
             "mean_ccw_s": ccw.mean(),
             "cv_cw": _cv(cw),
@@ -93,6 +101,11 @@ class Prediction:
             "serial_correlation": self.serial_correlation,
             "discretisation_error": self.error,
         }
+        if exact:
+            content["exact_peak_hz"] = self.exact_peak and self.exact_peak.frequency_hz
+            content["exact_peak_ratio"] = self.exact_peak and self.exact_peak.ratio
+            content["renewal_error"] = self.renewal_error
+        return content
 
 
 def predict(parameters: Parameters | None = None) -> Prediction:
@@ -119,9 +132,7 @@ def predict_quietly(parameters: Parameters) -> Prediction:
             break
     _check_resolved(_difference(_statistics(chain), _statistics(finer)))
 
-    runs = zip((chain.cw, chain.ccw), chain.entries, chain.moments[:, 0], strict=True)
-    cw, ccw = (_course(*run) for run in runs)
-    model = TwoState(_law(cw, parameters), _law(ccw, parameters))
+    cw, ccw, model = _follow(chain, parameters)
     peak = model.peak()
     error = _error(model, peak, finer)
     _check_resolved(error)
@@ -137,9 +148,22 @@ def predict_quietly(parameters: Parameters) -> Prediction:
     if abs(correlation) > _STRONG_CORRELATION:
         doubts.append(
             f"successive intervals correlate at {correlation:+.2f}, so the renewal spectrum and "
-            "its peak can be far from the motor's; see the exact spectrum"
+            "its peak can be far from the motor's; use the exact peak and spectrum"
         )
     return Prediction(parameters, model, cw, ccw, peak, correlation, error, tuple(doubts), chain)
+
+
+def predict_model(parameters: Parameters) -> TwoState:
+    """The interval laws alone, on the first lattice and with no estimate of their error."""
+    _check(parameters)
+    return _follow(discretise(parameters, 0), parameters)[2]
+
+
+def _follow(chain: Chain, parameters: Parameters) -> tuple[Course, Course, TwoState]:
+    cw = _course(chain.cw, chain.entries[0], chain.moments[0, 0])
+    alike = states_are_alike(parameters)
+    ccw = cw if alike else _course(chain.ccw, chain.entries[1], chain.moments[1, 0])
+    return cw, ccw, TwoState(_law(cw, parameters), _law(ccw, parameters))
 
 
 def _check(parameters: Parameters) -> None:

@@ -1,0 +1,1 @@
+"""The summary and the self-contained page of an analysis."""
