@@ -1,0 +1,132 @@
+"""The loops that visit every frame. Importing this module imports numba."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+
+def _kernel(function: Callable[..., Any]) -> Any:
+    """Unlike the simulator's kernels, these must keep the rules for NaN."""
+    try:
+        return numba.njit(function, nogil=True, cache=True, error_model="numpy")
+    except RuntimeError:  # no folder for the cache is writable
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+@_kernel
+def angle_steps(angles: Any, turns_per_unit: float, period: float, rate: float) -> Any:
+    """Speeds in Hz, by the shorter way round unless `period` is 0, and the largest step."""
+    speeds = np.empty(max(angles.size - 1, 0), np.float32)
+    largest, inverse = 0.0, 1 / period if period else 0.0
+    for i in range(speeds.size):
+        step = (angles[i + 1] - angles[i]) * turns_per_unit
+        step -= period * np.rint(step * inverse)
+        speeds[i] = step * rate if abs(step) < 1e15 else np.nan
+        if largest < abs(step) < 1e15:
+            largest = abs(step)
+    return speeds, largest
+
+
+@_kernel
+def wild_frames(speeds: Any, jump: float, fastest: float) -> Any:
+    """Frames that are too fast, or that leap from both neighbours. A reversal leaps once."""
+    is_wild = np.zeros(speeds.size, np.uint8)
+    for i in range(1, speeds.size - 1):
+        up, down = speeds[i] - speeds[i - 1], speeds[i] - speeds[i + 1]
+        leaps = ((up > jump) & (down > jump)) | ((up < -jump) & (down < -jump))
+        is_wild[i] = leaps | (abs(speeds[i]) > fastest)
+    return is_wild
+
+
+@_kernel
+def running_mean(speeds: Any, window: int, cap: float) -> Any:
+    """The centred mean of values held within ±`cap`. Next to a gap it has fewer frames."""
+    means = np.empty(speeds.size, np.float32)
+    behind, ahead = window // 2, (window - 1) // 2
+    total, first, stop = 0.0, 0, 0
+    for i in range(speeds.size):
+        if math.isnan(speeds[i]):
+            means[i] = np.nan
+            total, first, stop = 0.0, i + 1, i + 1
+            continue
+        while stop <= i + ahead and stop < speeds.size and not math.isnan(speeds[stop]):
+            total += min(max(speeds[stop], -cap), cap)
+            stop += 1
+        if first < i - behind:
+            total -= min(max(speeds[first], -cap), cap)
+            first += 1
+        means[i] = total / (stop - first)
+    return means
+
+
+@_kernel
+def to_bins(values: Any, low: float, per_unit: float) -> Any:
+    """Each value's bin from 0 to 254; 255 for NaN."""
+    bins = np.empty(values.size, np.uint8)
+    for i in range(values.size):
+        place = min(max((values[i] - low) * per_unit, 0.0), 254.0)
+        bins[i] = 255 if math.isnan(values[i]) else np.uint8(place)
+    return bins
+
+
+@_kernel
+def viterbi(symbols: Any, evidence: Any, penalty: float, prior: float) -> Any:
+    """The likeliest path through two states, as flags.
+
+    `evidence[symbol]` is the log-likelihood of state 1 less that of state 0, `penalty` the log
+    odds against a switch, and `prior` the log odds for state 1 at either end. With two states
+    the recursion needs only the difference of the two path scores.
+    """
+    path = np.empty(symbols.size, np.uint8)
+    lead = prior
+    for i in range(symbols.size):
+        lead = min(max(lead, -penalty), penalty) + evidence[symbols[i]]
+        path[i] = 1 if lead > penalty else 0 if lead < -penalty else 2
+    state = np.uint8(lead + prior > 0)
+    for i in range(symbols.size - 1, -1, -1):
+        if path[i] == 2:
+            path[i] = state
+        state = path[i]
+    return path.view(np.bool_)
+
+
+@_kernel
+def hysteresis(means: Any, low: float, high: float) -> Any:
+    """Whether each frame is in the upper state; empty if neither threshold is ever passed.
+
+    A switch counts once the far threshold is passed, and is dated to the crossing midway.
+    """
+    is_up = np.empty(means.size, np.bool_)
+    middle, state, settled, crossed = (low + high) / 2, -1, 0, 0
+    for i in range(means.size):
+        if i and (means[i] > middle) != (means[i - 1] > middle):
+            crossed = i
+        if (means[i] > high and state != 1) or (means[i] < low and state != 0):
+            if state >= 0:
+                is_up[settled:crossed] = state == 1
+                settled = crossed
+            state = int(means[i] > high)
+    is_up[settled:] = state == 1
+    return is_up if state >= 0 else is_up[:0]
+
+
+@_kernel
+def sharpen(
+    speeds: Any, edges: Any, starts_up: bool, middle: float, cap: float, reach: int
+) -> None:
+    """Move each inner edge, by at most `reach`, to where the unsmoothed angle turns round."""
+    sign = 1.0 if starts_up else -1.0
+    for k in range(1, edges.size - 1):
+        first = max(edges[k] - reach, edges[k - 1] + 1)
+        last = min(edges[k] + reach, edges[k + 1] - 1)
+        travel, furthest, edges[k] = 0.0, 0.0, first
+        for i in range(first, last):
+            travel += sign * (min(max(speeds[i], -cap), cap) - middle)
+            if travel > furthest:
+                furthest, edges[k] = travel, i + 1
+        sign = -sign

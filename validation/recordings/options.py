@@ -1,0 +1,161 @@
+"""What a user can say about a recording. Each option is also a flag of `motorswitch fit`."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from renewal import InputError
+from validation.recordings.limits import check_trace_count
+
+SIGNALS = ("state", "speed", "angle", "xy", "dwells", "switches")
+
+
+def _option(help: str, choices: tuple[str, ...] | None = None, default: Any = None) -> Any:
+    return field(default=default, metadata={"help": help, "choices": choices})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The keywords of `read` and `read_recording`. None leaves the choice to the reader.
+
+    A list may also be given as text with commas, as on the command line.
+    """
+
+    signal: str | None = _option("What the numbers are, if the header does not say.", SIGNALS)
+    fps: float | None = _option("Frames per second, if there is no time column.")
+    traces: str | None = _option("Whether a trace is a row or a column.", ("rows", "columns"))
+    skip_columns: int = _option("Leading columns to ignore.", default=0)
+    select: Sequence[int | str] | str | None = _option(
+        "Traces to keep, by number from 0 or by name: 0,1,6-9."
+    )
+    columns: Sequence[int | str] | str | None = _option(
+        "Columns that hold the signal, by name or by number from 0."
+    )
+    time_column: int | str | None = _option("The column of times or frame numbers, or 'none'.")
+    unit: str | None = _option("Unit of the signal: s, ms, min, Hz, rad/s, rad, deg, turns, ...")
+    time_unit: str | None = _option("Unit of the time column: s, ms, us, min, h or frames.")
+    positive: str | None = _option(
+        "The direction of a positive signal (by default ccw; cw in a 1/0 trace).", ("ccw", "cw")
+    )
+    labels: Sequence[str] | str | None = _option(
+        "Names of the two states, the one in the place of CW first: open,shut."
+    )
+    first_state: str | None = _option("The state that a bare list of times begins with.")
+    dataset: str | None = _option("The Excel sheet, TDMS group, or MATLAB or NumPy variable.")
+    decimal: str | None = _option("The decimal mark, if it is unclear.", ("point", "comma"))
+    blank_rows: str | None = _option(
+        "Whether a blank row is layout or missing data, if it is unclear.", ("skip", "gap")
+    )
+    detector: str = _option("How switches are found.", ("hysteresis", "hmm"), "hysteresis")
+    threshold: float | Sequence[float] | str | None = _option(
+        "Manual thresholds, in Hz for a rotation: T for -T and +T, or LOW,HIGH."
+    )
+    window: int | None = _option("Frames in the running mean of the speed.")
+    resolution: float | None = _option(
+        "The shortest interval kept, in seconds; for intervals or states, the known dead time."
+    )
+    max_pause: float = _option("A pause longer than this, in seconds, is a gap.", default=1.0)
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, choices = getattr(self, option.name), option.metadata["choices"]
+            if value is None:
+                object.__setattr__(self, option.name, option.default)
+            elif choices:
+                if str(value).lower() not in choices:
+                    raise _refusal(option.name, value, f"one of {', '.join(choices)}")
+                object.__setattr__(self, option.name, str(value).lower())
+        for name in ("fps", "resolution", "max_pause"):
+            if (value := getattr(self, name)) is not None:
+                if not 1e-15 < _number(value) < 1e15:
+                    raise _refusal(name, value, "a positive, finite number")
+                object.__setattr__(self, name, float(value))
+        if not str(self.skip_columns).isdecimal():
+            raise _refusal("skip_columns", self.skip_columns, "a whole number, 0 or more")
+        object.__setattr__(self, "skip_columns", int(self.skip_columns))
+        if self.window is not None:
+            if not str(self.window).isdecimal() or not 0 < int(self.window) < 2**31:
+                raise _refusal("window", self.window, "a whole number of frames, 1 or more")
+            object.__setattr__(self, "window", int(self.window))
+        if self.labels is not None and (
+            len(self.label_names) != 2 or len({n.casefold() for n in self.label_names}) != 2
+        ):
+            raise _refusal("labels", self.labels, "two different names, such as open,shut")
+        if self.thresholds and self.detector == "hmm":
+            raise InputError("--threshold belongs to --detector hysteresis; drop one of the two")
+
+    def given(self) -> dict[str, Any]:
+        """The options that differ from their defaults, as plain JSON values."""
+        values = {option: getattr(self, option.name) for option in fields(self)}
+        return {
+            option.name: value if isinstance(value, str | int | float) else _items(value)
+            for option, value in values.items()
+            if not (isinstance(value, str | int | float | None) and value == option.default)
+        }
+
+    @property
+    def label_names(self) -> list[str]:
+        return _items(self.labels)
+
+    @property
+    def thresholds(self) -> tuple[float, float] | None:
+        if self.threshold is None:
+            return None
+        values = [_number(item) for item in _items(self.threshold)]
+        if len(values) == 1:
+            values = [-values[0], values[0]]
+        if len(values) != 2 or not -math.inf < values[0] < values[1] < math.inf:
+            raise _refusal("threshold", self.threshold, "a positive number, or LOW,HIGH in order")
+        return values[0], values[1]
+
+
+def choose(wanted: Any, names: Sequence[str], flag: str) -> list[int]:
+    """The places in `names` of the items wanted: numbers from 0, ranges such as 3-7, or names."""
+    folded = {name.strip().casefold(): place for place, name in reversed(list(enumerate(names)))}
+    places: list[int] = []
+    for item in _items(wanted):
+        span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
+        if span and int(span[1]) <= int(span[2] or span[1]) < len(names):
+            places += range(int(span[1]), int(span[2] or span[1]) + 1)
+            check_trace_count(len(places), flag)
+        elif item in names:
+            places.append(names.index(item))
+        elif item.casefold() in folded:
+            places.append(folded[item.casefold()])
+        else:
+            raise InputError(
+                f"{flag} asks for {item!r}, which is not there. Give numbers from 0 to "
+                f"{len(names) - 1}, or names from {listing(names)}"
+            )
+    if not places:
+        raise InputError(f"{flag} is empty; name at least one, or leave the flag out")
+    return list(dict.fromkeys(places))
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Names for a message, quoted, and cut short if they are many or long."""
+    shown = ", ".join(repr(name[:40]) for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def _items(value: Any) -> list[str]:
+    if isinstance(value, str):
+        value = value.split(",")
+    elif not isinstance(value, Iterable):
+        value = [] if value is None else [value]
+    return [text for item in value if (text := str(item).strip())]
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _refusal(name: str, value: Any, rule: str) -> InputError:
+    return InputError(f"--{name.replace('_', '-')} is {value!r}; it must be {rule}")

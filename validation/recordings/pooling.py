@@ -1,0 +1,137 @@
+"""Traces become one record, at one time resolution."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from renewal import Record, ResultWarning, Segment
+from validation.recordings.chains import Found
+from validation.recordings.options import ReadOptions
+from validation.recordings.recording import Recording, Trace
+from validation.recordings.states import Labels
+
+_COARSEST = 2.5  # times the resolution of the typical trace
+
+
+def pool(
+    found: Sequence[Found],
+    labels: Labels,
+    metadata: dict[str, Any],
+    options: ReadOptions,
+    guesses: list[str],
+) -> Recording:
+    found = _without_the_coarsest(found, options)
+    used = [trace for trace in found if trace.refusal is None]
+    if not used:
+        traces = tuple(_account(trace, ()) for trace in found)
+        return Recording(traces, tuple(dict.fromkeys(guesses)), None, lambda _: None, ())
+    frame, needed = _frame_interval(used, guesses), max(trace.resolution for trace in used)
+    if frame is None:
+        needed = max(needed, *(trace.frame_interval or 0 for trace in used))
+    # What a stored record has lost, a finer resolution cannot bring back.
+    finest = max(0 if trace.signal else trace.resolution for trace in used)
+    raw = Record([s for trace in used for s in trace.segments], frame, 0.0, labels, metadata)
+
+    def redo(resolution: float) -> Record | None:
+        if resolution <= finest and all(trace.resolution == finest for trace in used):
+            return replace(raw, dead_time=finest)
+        return _impose(raw, max(_on_frames(resolution, frame), finest))
+
+    record = redo(options.resolution or needed)
+    if record is not None and record.dead_time > finest:
+        guesses.append(
+            f"The time resolution is {record.dead_time:.3g} s: a shorter interval joins its "
+            "neighbours, and the fit allows for that (--resolution)."
+        )
+    if record is not None and record.dead_time < needed * (1 - 1e-9):
+        warnings.warn(
+            f"the noise allows a resolution of {needed:.3g} s; at {record.dead_time:.3g} s some "
+            "short intervals are missed and some are false",
+            ResultWarning,
+            stacklevel=3,
+        )
+    by_name: dict[str, list[Segment]] = {}
+    for segment in record.segments if record else ():
+        by_name.setdefault(segment.trace, []).append(segment)
+    traces = tuple(_account(trace, by_name.get(trace.name, ())) for trace in found)
+    scan = _resolutions_to_scan(record) if record else ()
+    return Recording(traces, tuple(dict.fromkeys(guesses)), record, redo, scan)
+
+
+def _without_the_coarsest(found: Sequence[Found], options: ReadOptions) -> Sequence[Found]:
+    """One noisy trace must not blur all the others."""
+    detected = [t.resolution for t in found if t.signal and t.resolution and not t.refusal]
+    if not detected or options.select is not None:
+        return found
+    limit = max(_COARSEST * float(np.median(detected)), options.resolution or 0)
+    return [
+        replace(
+            trace,
+            refusal=f"much noisier than the others: to keep it, give --resolution "
+            f"{trace.resolution * 1.005:.3g}",
+        )
+        if trace.signal and not trace.refusal and trace.resolution > limit
+        else trace
+        for trace in found
+    ]
+
+
+def _frame_interval(traces: Sequence[Found], guesses: list[str]) -> float | None:
+    first = traces[0].frame_interval
+    if all(math.isclose(t.frame_interval or 0, first or 0, rel_tol=1e-6) for t in traces):
+        return first
+    guesses.append(
+        "The traces differ in frame rate, so their switch times count as exact, at a resolution "
+        "no finer than the longest frame."
+    )
+    return None
+
+
+def _on_frames(resolution: float, frame: float | None) -> float:
+    """Intervals are whole frames, so the cut lies midway between two of their lengths."""
+    if frame is None or resolution <= frame * (1 + 1e-9):
+        return resolution if frame is None else 0.0
+    return (math.ceil(resolution / frame - 1e-6) - 0.5) * frame
+
+
+def _impose(record: Record, dead_time: float) -> Record | None:
+    from validation.estimates.instrument import impose_dead_time
+
+    if not dead_time:
+        return record
+    if not (record.dwells.duration >= dead_time).any():
+        return None
+    return impose_dead_time(record, dead_time)
+
+
+def _resolutions_to_scan(record: Record) -> list[float]:
+    dwells = record.dwells
+    if record.dead_time:
+        return [record.dead_time * factor for factor in (0.5, 1.5, 2, 3, 4)]
+    if record.frame_interval:
+        return [record.frame_interval * frames for frames in (2, 3, 4, 6)]
+    shortest = np.quantile(dwells.duration, [0.01, 0.03, 0.1, 0.2])
+    return [float(f"{duration:.1g}") for duration in shortest]
+
+
+def _account(trace: Found, segments: Sequence[Segment]) -> Trace:
+    gaps = tuple(trace.gaps)
+    if not segments:
+        reason = trace.refusal or "no interval is as long as the resolution"
+        return Trace(trace.name, False, reason, 0, None, gaps, trace.signal)
+    own = Record(segments)
+    lengths: dict[str, list[float]] = {}
+    for gap in gaps:
+        lengths.setdefault(gap.reason, []).append(gap.end - gap.start)
+    notes = [
+        f"{reason} ({len(cut)} gap{'s' * (len(cut) > 1)}" + f", {sum(cut):.3g} s" * any(cut) + ")"
+        for reason, cut in lengths.items()
+    ]
+    reason = "; ".join(["no reversal"] * (not own.n_switches) + notes)
+    return Trace(trace.name, True, reason or None, own.n_switches, own.cw_bias, gaps, trace.signal)

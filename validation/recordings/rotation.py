@@ -1,0 +1,87 @@
+"""Speeds and angles, in whatever unit, as one signed speed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from renewal import InputError
+from validation.recordings.headers import HERTZ, TURNS, parse_heading, unit_factor
+from validation.recordings.options import ReadOptions
+from validation.recordings.table import Floats, Table
+
+Speeds = NDArray[np.float32]
+
+
+class Speed(NamedTuple):
+    """One value a frame, NaN where it is missing. `unit` is "Hz", or "" if it is not known.
+
+    `limit` is the speed of half a turn a frame, if the signal cannot tell a faster one from a
+    slower one in the other direction.
+    """
+
+    values: Speeds
+    unit: str
+    limit: float | None = None
+
+
+def from_speed(
+    values: Floats, table: Table, column: int, options: ReadOptions, guesses: list[str]
+) -> Speed:
+    stated = parse_heading(table.name(column)).unit
+    factor = unit_factor(options.unit, HERTZ, "--unit") if options.unit else HERTZ.get(stated or "")
+    if factor is None:
+        guesses.append("The speed has no known unit; that does not change the switches (--unit).")
+    with np.errstate(over="ignore"):
+        speeds = np.multiply(values, factor or 1.0, out=np.empty(values.size, np.float32))
+    speeds[np.isinf(speeds)] = np.nan
+    return Speed(speeds, "Hz" if factor else "")
+
+
+def from_angle(angles: Floats, turns_per_unit: float, interval: float) -> Speed:
+    """The speed from each frame to the next."""
+    from validation.recordings.kernels import angle_steps
+
+    sample = angles[:: angles.size // 100_000 + 1] * turns_per_unit
+    sample = sample[np.isfinite(sample)]
+    span = float(np.ptp(sample)) if sample.size else 0.0
+    # The long axis of a fitted ellipse comes round twice a turn.
+    period = 0.5 if 0.45 < span < 0.501 else 1.0
+    is_wrapped = span < 1.02
+    steps, largest = angle_steps(
+        np.ascontiguousarray(angles), turns_per_unit, period if is_wrapped else 0.0, 1 / interval
+    )
+    # An angle that was unwrapped afterwards has the same limit as a wrapped one.
+    return Speed(steps, "Hz", period / 2 / interval if largest < 0.501 else None)
+
+
+def find_angle_units(
+    table: Table, columns: Sequence[int], options: ReadOptions, guesses: list[str]
+) -> dict[int, float]:
+    """Turns per unit of each column: as given, from its header, or from where the angles wrap."""
+    if options.unit:
+        return dict.fromkeys(columns, unit_factor(options.unit, TURNS, "--unit"))
+    stated = {c: TURNS.get(parse_heading(table.name(c)).unit or "") for c in columns}
+    unknown = [column for column, factor in stated.items() if factor is None]
+    if not unknown:
+        return {column: factor for column, factor in stated.items() if factor}
+    spans = [_span(table.numbers(column)) for column in unknown]
+    for unit, turn in (("radians", math.tau), ("degrees", 360.0), ("turns", 1.0)):
+        if 0.9 * turn < max(spans) < 1.002 * turn:
+            guesses.append(f"The angles wrap as {unit} do (--unit).")
+            return {column: factor or 1 / turn for column, factor in stated.items()}
+    widest = unknown[int(np.argmax(spans))]
+    raise InputError(
+        f"{table.source}: the unit of the angles is unclear, as those of trace "
+        f"{table.name(widest)!r} span {max(spans):.6g}, which is not one turn. Give --unit rad, "
+        "deg or turns; leave out cells that are no angles with --skip-columns or --columns"
+    )
+
+
+def _span(values: Floats) -> float:
+    span = np.fmax.reduce(values) - np.fmin.reduce(values)
+    return float(span) if np.isfinite(span) else float(np.ptp([0, *values[np.isfinite(values)]]))

@@ -1,0 +1,69 @@
+"""The stretches of a trace in which no direction can be told."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from validation.recordings.levels import Levels
+from validation.recordings.rotation import Speed, Speeds
+from validation.recordings.table import Flags, Ints
+
+Cut = tuple[int, int, str]
+NOISE, ALIASED, PAUSE, MISSING = "tracking noise", "aliased rotation", "pause", "missing samples"
+
+# The share of wild frames in good and in lost tracking.
+_WILD_IF_GOOD, _WILD_IF_LOST = 0.02, 0.25
+_MARGIN = 8  # frames
+_SHORTEST_ISLAND = 48
+
+
+def runs(flags: Flags) -> Ints:
+    """The first frame and the stop of each run of true flags."""
+    edges = np.flatnonzero(flags[1:] != flags[:-1]) + 1
+    ends = [0] if flags[:1].any() else [], [flags.size] if flags[-1:].any() else []
+    return np.concatenate((ends[0], edges, ends[1])).astype(np.intp).reshape(-1, 2)
+
+
+def find_noise(speed: Speed, levels: Levels | None) -> list[Cut]:
+    """Stretches in which the speed leaps about, or is too near half a turn a frame."""
+    from validation.recordings.kernels import viterbi, wild_frames
+
+    jump = max(2 * levels.faster, 5 * levels.frame_noise) if levels else math.inf
+    fastest = 3 * levels.faster + 5 * levels.frame_noise if levels else math.inf
+    if speed.limit:
+        jump, fastest = min(jump, 0.55 * speed.limit), min(fastest, 0.85 * speed.limit)
+    is_wild = wild_frames(speed.values, jump, fastest)
+    if not is_wild.any():
+        return []
+    calm, wild = (1 - _WILD_IF_LOST) / (1 - _WILD_IF_GOOD), _WILD_IF_LOST / _WILD_IF_GOOD
+    stretches = runs(viterbi(is_wild, np.log([calm, wild]), 5.0, -2.0))
+    merged: list[list[int]] = []
+    for first, stop in stretches:
+        first = 0 if first < _SHORTEST_ISLAND // 2 else first - _MARGIN
+        stop = is_wild.size if is_wild.size - stop < _SHORTEST_ISLAND // 2 else stop + _MARGIN
+        if merged and first - merged[-1][1] < _SHORTEST_ISLAND:
+            merged[-1][1] = stop
+        else:
+            merged.append([first, stop])
+    return [(first, stop, _cause(speed, first, stop)) for first, stop in merged]
+
+
+def _cause(speed: Speed, first: int, stop: int) -> str:
+    if speed.limit is None:
+        return NOISE
+    steps = speed.values[first:stop] * (np.pi / speed.limit)
+    return ALIASED if np.nansum(np.cos(steps)) < -0.3 * steps.size else NOISE
+
+
+def find_pauses(means: Speeds, levels: Levels, longest: float) -> list[Cut]:
+    """Stretches of more than `longest` frames at under a third of the speed."""
+    from validation.recordings.kernels import viterbi
+
+    is_slow = (means > levels.down / 3) & (means < levels.up / 3)
+    # A rocking cell is above the threshold now and then; that does not end its pause.
+    evidence = np.array([-1.0, 1.0]) / levels.window
+    penalty = min(3.0, longest / levels.window / 4)
+    stretches = runs(viterbi(is_slow.view(np.uint8), evidence, penalty, 0.0))
+    return [(first, stop, PAUSE) for first, stop in stretches if stop - first > longest]
