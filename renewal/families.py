@@ -154,6 +154,11 @@ class Gamma(_KnownExponent):
         x[~early] = special.gammainccinv(shape, np.exp(-np.minimum(level[~early], 700)))
         return x / rate
 
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        # As exact as inversion, and many times faster.
+        shape, rate = self._numbers
+        return rng.standard_gamma(shape, n) / rate
+
     def _survival_integral(self, t: Floats) -> Floats:
         shape, rate = self._numbers
         x = np.minimum(rate * t, 1e300)
@@ -204,7 +209,7 @@ class InverseGaussian(_KnownExponent):
 
     def _scaled_survival(self, t: Floats, a: Floats, difference: Floats) -> Floats:
         """survival exp(a²) after the mean. Far out, the difference of erfcx is a derivative."""
-        mean, shape = self._numbers
+        mean = self._numbers[0]
         far = (a > 300) & (t > mean)
         t, x = t[far], a[far] ** -2.0
         ratio = (t - mean) / (t + mean)

@@ -66,7 +66,7 @@ class Propensity(ABC):
         return float(self._quadrature.dephasing(np.zeros(1))[0])
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
-        """n independent intervals, exactly: K(interval) is a unit exponential variate."""
+        """n independent intervals, with no time step: K(interval) is a unit exponential variate."""
         intervals = self._sample(count("n", n), generator(rng))
         return np.maximum(intervals, np.finfo(float).tiny)
 
