@@ -72,7 +72,7 @@ class FromFunction(Propensity):
 
     @cached_property
     def _panels(self) -> Panels:
-        return self._integrate(0.0, lambda _, level: level > LAST_LEVEL)
+        return self._integrate(0.0, lambda _, level: level > LAST_LEVEL + 1)
 
     def _knots(self) -> Floats:
         edges = self._panels.edges
@@ -87,6 +87,10 @@ class FromFunction(Propensity):
             more = self._integrate(panels.edges[-1], lambda end, level: end >= last or level > 1e30)
             result[beyond] += more.integral_to(np.minimum(t[beyond], more.edges[-1]))
         return np.maximum(result, 0)
+
+    def _survival(self, t: Floats) -> Floats:
+        # It has underflowed by the last edge, so the function need not be integrated further.
+        return super()._survival(np.minimum(t, self._panels.edges[-1]))
 
     def _inverse_cumulative(self, level: Floats) -> Floats:
         return invert(self._panels.integral_to, level, top=self._panels.edges[-1])

@@ -155,8 +155,12 @@ class PiecewiseLinear(Propensity):
         total = weight[-1] / (pieces.rate[-1] + z)
         if flat.size:
             width = (pieces.end - pieces.start)[flat, None]
-            decay = decay_integral((pieces.rate[flat, None] + z) * width)
-            total += (weight[flat] * width * decay).sum(axis=0)
+            x = (pieces.rate[flat, None] + z) * width
+            # Neighbours share the weight at a knot, so that the rounding of its phase cancels.
+            long = np.abs(x) > 1
+            ends = (weight[flat] - weight[flat + 1]) / np.where(long, x, 1)
+            short = weight[flat] * decay_integral(np.where(long, 0, x))
+            total += (width * np.where(long, ends, short)).sum(axis=0)
         if not sloped.size:
             return total, 0.0
         inverse_root = 1 / np.sqrt(2 * pieces.slope[sloped, None] + 0j)

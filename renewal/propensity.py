@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from renewal.arguments import Complexes, Floats, Seed, count, generator, over_plane, over_reals
 from renewal.errors import InputError
 from renewal.panels import Panels
-from renewal.quadrature import Quadrature, invert
+from renewal.quadrature import LONGEST, Quadrature, invert
 
 # A difference this much smaller than its terms is recomputed by a route without subtraction.
 CANCELLATION = 1e-3
@@ -38,7 +38,7 @@ class Propensity(ABC):
 
     def survival(self, t: ArrayLike) -> Any:
         """exp(-K(t)), the probability that an interval outlasts t."""
-        return np.exp(-self.cumulative(t))
+        return _over_ages(self._survival, t, before=1.0, at_infinity=0.0)
 
     def pdf(self, t: ArrayLike) -> Any:
         """ψ(t) = k(t) survival(t), the density of the intervals, in 1/s."""
@@ -68,6 +68,11 @@ class Propensity(ABC):
     def sample(self, n: int, rng: Seed = None) -> Floats:
         """n independent intervals, with no time step: K(interval) is a unit exponential variate."""
         intervals = self._sample(count("n", n), generator(rng))
+        if not (intervals < LONGEST).all():
+            raise InputError(
+                f"an interval outlasts {LONGEST:g} s; the cumulative propensity must grow faster, "
+                "or the intervals have no finite mean"
+            )
         return np.maximum(intervals, np.finfo(float).tiny)
 
     @abstractmethod
@@ -85,8 +90,11 @@ class Propensity(ABC):
     def _propensity(self, t: Floats) -> Floats:
         return self._quadrature.derivative(t)
 
+    def _survival(self, t: Floats) -> Floats:
+        return np.exp(-self._cumulative(t))
+
     def _pdf(self, t: Floats) -> Floats:
-        survival = np.exp(-self._cumulative(t))
+        survival = self._survival(t)
         alive = survival > 0
         survival[alive] *= self._propensity(t[alive])
         return survival

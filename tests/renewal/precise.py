@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import mpmath as mp
 
-from renewal import Delayed, Exponential, Gamma, InverseGaussian, Mixture, PiecewiseLinear
+from renewal import Delayed, Exponential, Gamma, InverseGaussian, Mixture, PiecewiseLinear, Weibull
 
 DIGITS = 110
 
@@ -29,6 +29,9 @@ def laplace(law, z):
         case InverseGaussian():
             mean, shape = mp.mpf(law.mu), mp.mpf(law.shape)
             return mp.exp(shape / mean * (1 - mp.sqrt(1 + 2 * mean**2 * z / shape)))
+        case Weibull(2, scale):
+            x = z * scale / 2
+            return 1 - mp.sqrt(mp.pi) * x * mp.exp(x**2) * mp.erfc(x)
         case Delayed(inner, delay):
             return mp.exp(-z * delay) * laplace(inner, z)
         case Mixture():
@@ -68,3 +71,10 @@ def S(model, omega):
     cycle = mean(model.cw) + mean(model.ccw)
     omega = mp.mpf(omega) or 1e-25 / cycle
     return 2 * mp.re(G(model, 1j * omega)) / (omega**2 * cycle)
+
+
+@mp.workdps(DIGITS)
+def C(model, z):
+    bias = mean(model.cw) / (mean(model.cw) + mean(model.ccw))
+    z = mp.mpc(z) or mp.mpf(10) ** -22 / mean(model.cw)
+    return bias * (P(model, z) - bias / z)

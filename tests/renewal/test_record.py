@@ -1,0 +1,106 @@
+import math
+
+import numpy as np
+import pytest
+
+from renewal import InputError, Record, Segment
+
+
+@pytest.fixture
+def record():
+    """Cell a, with a gap, and cell b, which never switches."""
+    return Record(
+        [
+            Segment([1, 2, 3, 4], starts_cw=True, trace="a"),
+            Segment([5, 6], False, start=20, starts_at_switch=True, ends_at_switch=True, trace="a"),
+            Segment([9], starts_cw=False, trace="b"),
+        ]
+    )
+
+
+def test_censored_intervals_are_kept_and_marked(record):
+    dwells = record.dwells
+    assert dwells.duration.tolist() == [1, 2, 3, 4, 5, 6, 9]
+    assert dwells.is_cw.tolist() == [1, 0, 1, 0, 0, 1, 0]
+    assert dwells.start_seen.tolist() == [0, 1, 1, 1, 1, 1, 0]
+    assert dwells.end_seen.tolist() == [1, 1, 1, 0, 1, 1, 0]
+    assert dwells.segment.tolist() == [0, 0, 0, 0, 1, 1, 2]
+    assert record.intervals("cw").tolist() == [3, 6]
+    assert record.intervals("ccw").tolist() == [2, 5]
+
+
+def test_totals_leave_out_gaps_and_count_censored_time(record):
+    assert record.summary() == {
+        "n_switches": 5,
+        "duration_s": 30,
+        "cw_bias": pytest.approx(1 / 3),
+        "cw": {"n": 2, "mean_s": 4.5, "cv": pytest.approx(math.sqrt(4.5) / 4.5)},
+        "ccw": {"n": 2, "mean_s": 3.5, "cv": pytest.approx(math.sqrt(4.5) / 3.5)},
+    }
+    assert repr(record) == "<Record: 5 switches in 30 s, 2 trace(s), CW bias 0.333>"
+
+
+def test_select_keeps_whole_traces(record):
+    assert record.traces == ("a", "b")
+    assert record.select(["a"]).segments == record.segments[:2]
+    assert record.select(["b"]).summary()["ccw"] == {"n": 0, "mean_s": None, "cv": None}
+
+
+@pytest.mark.parametrize(
+    ("times", "durations", "seen"),
+    [
+        ([11, 13], [1, 2, 2], (False, False)),
+        ([10, 13], [3, 2], (True, False)),
+        ([10, 13, 15], [3, 2], (True, True)),
+        ([15], [5], (False, True)),
+        ([], [5], (False, False)),
+    ],
+)
+def test_segments_from_switch_times(times, durations, seen):
+    segment = Segment.from_times(times, start=10, end=15, starts_cw=True)
+    assert segment.durations.tolist() == durations
+    assert (segment.starts_at_switch, segment.ends_at_switch) == seen
+    assert segment.switch_times.tolist() == [t for t in times if t > 10]
+    assert segment.end == 15
+
+
+def test_a_record_of_intervals_has_no_censoring():
+    record = Record.from_intervals([1e6, 1e-9, 2], starts_cw=False, frame_interval=0.1)
+    assert (record.n_switches, record.frame_interval) == (3, 0.1)
+    assert record.intervals("cw").tolist() == [1e-9]
+
+
+def test_a_record_does_not_change_with_its_source():
+    durations = np.array([1.0, 2.0])
+    record = Record.from_intervals(durations, starts_cw=True)
+    durations[0] = 5
+    assert record == Record.from_intervals([1, 2], starts_cw=True)
+    assert record != Record.from_intervals([1, 2], starts_cw=False)
+    for array in record.segments[0].durations, *record.dwells:
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
+
+
+ONE = [Segment([1], True)]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Segment([], True), "at least one"),
+        (lambda: Segment([[1, 2]], True), r"shape \(1, 2\)"),
+        (lambda: Segment([1, 0], True, trace="x"), "interval 1 of trace 'x' lasts 0 s"),
+        (lambda: Segment([math.nan], True), "lasts nan"),
+        (lambda: Segment([1], True, start=math.inf), "starts at inf"),
+        (lambda: Segment.from_times([3, 2], start=0, end=4, starts_cw=True), "lasts -1"),
+        (lambda: Record([]), "no segment"),
+        (lambda: Record(ONE, frame_interval=0), "frame interval is 0"),
+        (lambda: Record(ONE, dead_time=-1), "dead time is -1"),
+        (lambda: Record(ONE, labels=("up", "up")), "two different"),
+        (lambda: Record(ONE).intervals("CW"), "state is 'CW'"),
+        (lambda: Record(ONE).select(["z"]), "no trace 'z'"),
+    ],
+)
+def test_bad_input_names_the_value_and_the_rule(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
