@@ -105,10 +105,12 @@ def _read_rows(
     start, end = (next(iter(layout.having(role)), None) for role in ("start", "end"))
     duration = _duration_column(layout, numeric, start is not None and end is not None, guesses)
     (states,), labels = read_states(table, [state], options, guesses)
+    length = end if duration is None else duration
+    assert length is not None
     traces = []
     for group, part, rows in layout.groups():
         if start is not None:
-            part, rows = without_repeats(part, rows, start, guesses)
+            part, rows = without_repeats(part, rows, [start, state, length], guesses)
         if duration is None:
             assert start is not None and end is not None
             factor = seconds_per_unit(part, start, options, guesses)

@@ -44,6 +44,17 @@ def wild_frames(speeds: Any, jump: float, fastest: float) -> Any:
 
 
 @_kernel
+def despike(speeds: Any, is_wild: Any) -> Any:
+    """A copy in which each wild frame is the median of itself and its neighbours."""
+    calm = speeds.copy()
+    for i in range(1, speeds.size - 1):
+        if is_wild[i] and not math.isnan(speeds[i - 1] + speeds[i + 1]):
+            low, high = min(speeds[i - 1], speeds[i + 1]), max(speeds[i - 1], speeds[i + 1])
+            calm[i] = min(max(speeds[i], low), high)
+    return calm
+
+
+@_kernel
 def running_mean(speeds: Any, window: int, cap: float) -> Any:
     """The centred mean of values held within ±`cap`. Next to a gap it has fewer frames."""
     means = np.empty(speeds.size, np.float32)
@@ -130,3 +141,21 @@ def sharpen(
             if travel > furthest:
                 furthest, edges[k] = travel, i + 1
         sign = -sign
+
+
+@_kernel
+def measure(speeds: Any, means: Any, edges: Any, low: float, high: float) -> Any:
+    """For each interval: the sum of its speeds, and the frames between thresholds at its start."""
+    travel, transits = np.zeros(edges.size - 1), np.zeros(edges.size - 1, np.intp)
+    for k in range(travel.size):
+        total = 0.0
+        for i in range(edges[k], edges[k + 1]):
+            total += speeds[i]
+        travel[k] = total
+        first = stop = edges[k]
+        while k and first > edges[k - 1] and low <= means[first - 1] <= high:
+            first -= 1
+        while stop < edges[k + 1] and low <= means[stop] <= high:
+            stop += 1
+        transits[k] = stop - first
+    return travel, transits

@@ -7,18 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from validation.recordings.rotation import Speeds
+from validation.recordings.table import Flags, Floats
 
-_GROUP = 16  # running means that are judged together
+_GROUP = 16  # means that are judged together
 _STEADY = 2.5  # mean over spread of |speed|: pure noise has 1.3 to 1.7
-_SAMPLE_GROUPS = 256
-_SIGNAL_TO_NOISE = 3.5
+_MOST_GROUPS = 1024
+_SIGNAL_TO_NOISE = 3.0
 
 
 class Levels(NamedTuple):
-    """`down` < 0 < `up` are the speeds. `noise` is that of a mean over `window` frames.
-
-    `frame_noise` is that of a single frame.
-    """
+    """`down` < 0 < `up` are the speeds. `noise` is that of a mean over `window` frames."""
 
     down: float
     up: float
@@ -37,71 +35,87 @@ class Levels(NamedTuple):
 
 def find_levels(speeds: Speeds, window: int | None = None) -> Levels | None:
     """The levels at the shortest window that sets them well apart. None if nothing is steady."""
-    shares = {}
+    tried: list[tuple[float, Levels]] = []
     for length in _windows(speeds.size) if window is None else [window]:
-        means = _groups(speeds, length).mean(axis=2)
-        shares[length] = np.mean(_is_steady(means)) if len(means) else 0
-        if shares[length] > 0.9 and _measure(speeds, length, enough=True):
-            break
-    best = max(shares.values())
-    if best < 0.1:
+        groups = _groups(speeds, length)
+        means = groups.mean(axis=2)
+        is_steady = _is_steady(means)
+        if is_steady.any() and is_steady.mean() >= 0.1:
+            tried.append((is_steady.mean(), _measure(groups, means, is_steady)))
+            # No longer window can be so much steadier that it would be preferred.
+            if tried[-1][0] >= 0.6 and _is_clear(tried[-1][1]):
+                break
+    if not tried:
         return None
-    candidates = [length for length, share in shares.items() if share >= 0.6 * best]
-    for length in candidates:
-        if levels := _measure(speeds, length, enough=True):
-            return levels
-    return _measure(speeds, max(shares, key=lambda length: shares[length]), enough=False)
+    best = max(share for share, _ in tried)
+    candidates = [levels for share, levels in tried if share >= 0.6 * best]
+    clearest = min(candidates, key=lambda levels: levels.noise / levels.slower)
+    return next(filter(_is_clear, candidates), clearest)
+
+
+def _is_clear(levels: Levels) -> bool:
+    return levels.slower >= _SIGNAL_TO_NOISE * levels.noise
 
 
 def _windows(size: int) -> list[int]:
     lengths = np.unique(np.rint(2 ** np.arange(0, 16.5, 0.5)).astype(int))
-    return [int(n) for n in lengths if n == 1 or n * _GROUP * 4 <= size]
+    return [int(n) for n in lengths if n <= 2 or n * _GROUP * 4 <= size]
 
 
-def _groups(speeds: Speeds, window: int) -> np.ndarray:
-    """Samples from all over the trace, by group, window and frame. None of them has a gap."""
+def _groups(speeds: Speeds, window: int) -> Floats:
+    """Samples from all over the trace, by group, window and frame. Gaps are closed up."""
     group = min(_GROUP, speeds.size // window)
     span = group * window
     if group < 4:
         return np.empty((0, _GROUP, window))
-    count = min(speeds.size // span, _SAMPLE_GROUPS, max(2**20 // span, 16))
+    count = min(speeds.size // span, _MOST_GROUPS, max(2**18 // span, 16))
     frames = np.linspace(0, speeds.size - span, count).astype(int)[:, None] + np.arange(span)
-    groups = speeds[frames].astype(float)
-    return groups[~np.isnan(groups).any(axis=1)].reshape(-1, group, window)
+    values = speeds[frames].astype(float).ravel()
+    values = values[~np.isnan(values)]
+    return values[: values.size // span * span].reshape(-1, group, window)
 
 
-def _is_steady(means: np.ndarray) -> np.ndarray:
-    # The two slowest means may fall on a reversal, and the fastest on a glitch.
+def _is_steady(means: Floats) -> Flags:
     sizes = np.abs(means)
-    return sizes.mean(axis=1) > _STEADY * sizes.std(axis=1)
+    # A speed that wobbles keeps its sign, and one that reverses keeps its size.
+    keeps_sign = np.abs(np.sign(means).sum(axis=1)) == means.shape[1]
+    return keeps_sign | (sizes.mean(axis=1) > _STEADY * sizes.std(axis=1))
 
 
-def _measure(speeds: Speeds, window: int, *, enough: bool) -> Levels | None:
-    groups = _groups(speeds, window)
-    groups = groups[_is_steady(groups.mean(axis=2))]
-    means = groups.mean(axis=2)
-    if not means.size:
-        return None
-    typical = float(np.median(np.abs(means)))
-    sides = []
+def _measure(groups: Floats, means: Floats, is_steady: Flags) -> Levels:
+    steady = means[is_steady]
+    typical = float(np.median(np.abs(steady).mean(axis=1)))
+    common = _noise(steady, steady != 0)
+    floor = min(1.5 * common, 0.5 * typical) + 0.1 * typical
+    levels, relative_noise = [], 0.0
     for sign in (-1, 1):
-        # Groups that lie in one state give its speed free of the means across a reversal.
-        pure = means[(np.sign(means) == sign).mean(axis=1) > 0.9]
-        mixed = means[sign * means > 0.25 * typical]
-        sides.append(float(np.median(pure.mean(axis=1))) if len(pure) > 1 else None)
-        if sides[-1] is None:
-            sides[-1] = float(np.median(mixed)) if mixed.size >= _GROUP else sign * typical
-    down, up = sides
-    assert down is not None and up is not None
-    relative = means / np.where(means > 0, up, down)
-    noise = _spread(relative - np.median(relative, axis=1, keepdims=True))
-    if enough and noise * _SIGNAL_TO_NOISE > 1:
-        return None
-    sizes = groups * np.sign(means)[..., None]
+        # The middle one of three like means is free of reversals, also in a state that is rare.
+        is_in = sign * means > floor
+        inner = np.abs(means[:, 1:-1][is_in[:, :-2] & is_in[:, 1:-1] & is_in[:, 2:]])
+        level = max(float(np.median(inner)), 0.2 * typical) if inner.size > 2 else typical
+        own = steady[(sign * steady > 0).mean(axis=1) > 0.8]
+        noise = _noise(own, sign * own > 0) if len(own) >= 8 else common
+        levels.append(level)
+        relative_noise = max(relative_noise, noise / level)
+    sizes = groups[is_steady] * np.sign(steady)[..., None]
     frame_noise = _spread(sizes - np.median(sizes, axis=(1, 2), keepdims=True))
-    return Levels(down, up, noise * min(up, -down), frame_noise, window)
+    noise = relative_noise * min(levels)
+    return Levels(-levels[0], levels[1], noise, frame_noise, groups.shape[2])
 
 
-def _spread(deviations: np.ndarray) -> float:
-    """The standard deviation of a normal law with the same central 90%."""
-    return float(np.quantile(np.abs(deviations), 0.9)) / 1.645
+def _noise(means: Floats, counts: Flags) -> float:
+    """The lesser of two upper bounds, neither of which grows with drift.
+
+    A slow wobble widens the scatter about each group's mean, and a fast one the change from one
+    mean to the next. Only scatter towards zero can hide an interval or make a false one.
+    """
+    sizes = np.abs(means)
+    shortfalls = (sizes.mean(axis=1, keepdims=True) - sizes)[counts]
+    scatter = max(float(np.quantile(shortfalls, 0.9)), 0.0) / 1.2816
+    same_way = counts[:, 1:] & (means[:, 1:] * means[:, :-1] > 0)
+    return min(scatter, _spread(np.diff(means)[same_way]) / np.sqrt(2))
+
+
+def _spread(deviations: Floats) -> float:
+    """The standard deviation of a normal law with the same central 80%."""
+    return float(np.quantile(np.abs(deviations), 0.8)) / 1.2816 if deviations.size else 0.0

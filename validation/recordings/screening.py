@@ -26,19 +26,27 @@ def runs(flags: Flags) -> Ints:
     return np.concatenate((ends[0], edges, ends[1])).astype(np.intp).reshape(-1, 2)
 
 
-def find_noise(speed: Speed, levels: Levels | None) -> list[Cut]:
-    """Stretches in which the speed leaps about, or is too near half a turn a frame."""
-    from validation.recordings.kernels import viterbi, wild_frames
+def cuts_of(flags: Flags, reason: str) -> list[Cut]:
+    return [(first, stop, reason) for first, stop in runs(flags)] if flags.any() else []
+
+
+def find_wild_frames(speed: Speed, levels: Levels | None) -> Flags:
+    """Frames in which the speed leaps, or is too near half a turn a frame."""
+    from validation.recordings.kernels import wild_frames
 
     jump = max(2 * levels.faster, 5 * levels.frame_noise) if levels else math.inf
     fastest = 3 * levels.faster + 5 * levels.frame_noise if levels else math.inf
     if speed.limit:
         jump, fastest = min(jump, 0.55 * speed.limit), min(fastest, 0.85 * speed.limit)
-    is_wild = wild_frames(speed.values, jump, fastest)
-    if not is_wild.any():
-        return []
+    return wild_frames(speed.values, jump, fastest).view(bool)
+
+
+def find_noise(speed: Speed, is_wild: Flags) -> list[Cut]:
+    """Stretches with many wild frames."""
+    from validation.recordings.kernels import viterbi
+
     calm, wild = (1 - _WILD_IF_LOST) / (1 - _WILD_IF_GOOD), _WILD_IF_LOST / _WILD_IF_GOOD
-    stretches = runs(viterbi(is_wild, np.log([calm, wild]), 5.0, -2.0))
+    stretches = runs(viterbi(is_wild.view(np.uint8), np.log([calm, wild]), 5.0, -2.0))
     merged: list[list[int]] = []
     for first, stop in stretches:
         first = 0 if first < _SHORTEST_ISLAND // 2 else first - _MARGIN
@@ -57,13 +65,13 @@ def _cause(speed: Speed, first: int, stop: int) -> str:
     return ALIASED if np.nansum(np.cos(steps)) < -0.3 * steps.size else NOISE
 
 
-def find_pauses(means: Speeds, levels: Levels, longest: float) -> list[Cut]:
-    """Stretches of more than `longest` frames at under a third of the speed."""
+def find_pauses(means: Speeds, low: float, high: float, window: int, longest: float) -> list[Cut]:
+    """Stretches of more than `longest` frames that lie well between the thresholds."""
     from validation.recordings.kernels import viterbi
 
-    is_slow = (means > levels.down / 3) & (means < levels.up / 3)
+    is_slow = (means > 0.8 * low) & (means < 0.8 * high)
     # A rocking cell is above the threshold now and then; that does not end its pause.
-    evidence = np.array([-1.0, 1.0]) / levels.window
-    penalty = min(3.0, longest / levels.window / 4)
+    evidence = np.array([-1.0, 1.0]) / window
+    penalty = min(3.0, longest / window / 4)
     stretches = runs(viterbi(is_slow.view(np.uint8), evidence, penalty, 0.0))
     return [(first, stop, PAUSE) for first, stop in stretches if stop - first > longest]

@@ -79,18 +79,18 @@ def with_blanks(values: Floats, table: Table, options: ReadOptions) -> Floats:
 
 
 def without_repeats(
-    table: Table, rows: Ints | slice, start: int, guesses: list[str]
+    table: Table, rows: Ints | slice, columns: list[int], guesses: list[str]
 ) -> tuple[Table, Ints | slice]:
-    """Drop a row that repeats the one before it, start time and all."""
-    values = table.values
+    """Drop a row that lists the event above it again: the same start, state and length."""
+    values = table.values[:, columns]
     same = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
     if table.codes is not None:
-        same &= table.codes[1:] == table.codes[:-1]
-    repeats = np.flatnonzero(same.all(axis=1) & ~np.isnan(values[1:, start])) + 1
+        same &= table.codes[1:, columns] == table.codes[:-1, columns]
+    repeats = np.flatnonzero(same.all(axis=1) & ~np.isnan(values[1:, 0])) + 1
     if not repeats.size:
         return table, rows
     guesses.append(
-        f"Dropped {repeats.size} row(s) that repeat the row above, start time included; the "
+        f"Dropped {repeats.size} row(s) that repeat the event above, start time included; the "
         f"first is {table.where(repeats[0])}."
     )
     kept = np.delete(np.arange(table.height), repeats)
