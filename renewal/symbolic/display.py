@@ -13,12 +13,13 @@ from renewal.arguments import count
 from renewal.symbolic import process
 from renewal.symbolic.exact import Exact
 from renewal.symbolic.laws import Formulas, L, expand_pieces, flat_piece, sloped_piece
+from renewal.symbolic.marks import Abbreviation
 from renewal.symbolic.printing import InOrder, Name, to_latex, to_text, with_decimals
 
 # A moment with more operations than this is shown as a derivative of ψ̃.
 _LONGEST_MOMENT = 14
 # A sum with more terms than this gets a line for each.
-_MOST_TERMS = 3
+_MOST_TERMS = 2
 
 
 class _Equation(NamedTuple):
@@ -63,7 +64,7 @@ class Display:
 
     def _name(self, text: str, latex: str | None = None, of: Expr | str | None = None) -> Expr:
         latex = latex or text
-        while of is None and text in self.taken:
+        while of is None and {text, text.replace("_", "")} & self.taken:
             text, latex = text + "'", f"{{{latex}}}'"
         if of is not None:
             text, latex = (
@@ -78,6 +79,17 @@ class Display:
         return self._name(f"{text}_{state}", rf"{latex}_{{\mathrm{{{state}}}}}", of)
 
     def _equations(self) -> Iterator[_Equation]:
+        """Each abbreviation is defined before its first use."""
+        names: dict[Expr, Expr] = {}
+        for equation in self._marked_equations():
+            for part in sympy.postorder_traversal(equation.right):
+                if isinstance(part, Abbreviation) and part not in names:
+                    n = 1 + sum(type(known) is type(part) for known in names)
+                    names[part] = self._name(f"{part.letter}_{n}", f"{part.letter}_{{{n}}}")
+                    yield _Equation(names[part], part.args[0].xreplace(names))
+            yield equation._replace(right=equation.right.xreplace(names))
+
+    def _marked_equations(self) -> Iterator[_Equation]:
         cw, ccw = self.laws
         states = {"": cw} if cw == ccw else {"CW": cw, "CCW": ccw}
         yield from self._piece_definitions()
@@ -136,6 +148,8 @@ class Display:
             process.C(P, z, p),
         )
         simple = self.simple or general
+        if cycle.is_Add:
+            simple = simple._replace(S=simple.S.xreplace({cycle: T}))
         yield _Equation(T, means[0] + means[1], cycle)
         yield _Equation(p, sympy.S.Half if cw == ccw else means[0] / T, cw.mean / cycle)
         for name, index in (G, 1), (P, 2), (C, 3), (S, 0):

@@ -13,7 +13,8 @@ from sympy import Expr, Symbol
 from renewal.symbolic import process
 from renewal.symbolic.display import Display
 from renewal.symbolic.exact import Exact
-from renewal.symbolic.laws import Bracket, Formulas, expand_pieces, formulas
+from renewal.symbolic.laws import Formulas, expand_pieces, formulas
+from renewal.symbolic.marks import unmarked
 from renewal.symbolic.source import python_source
 from renewal.twostate import TwoState
 
@@ -79,7 +80,8 @@ class ClosedForm:
         """S(ω): two-sided, with ω in rad/s."""
         if self._simple:
             regular = self._simple.G is not None or self._laws[0] == self._laws[1]
-            return self._simple.S if regular else Exact(self._simple.S, self.omega, self._S0)
+            S = unmarked(self._simple.S)
+            return S if regular else Exact(S, self.omega, self._S0)
         on_axis = Exact(self._G).xreplace({self.z: sympy.I * self.omega}).doit()
         real_G = sympy.re(on_axis, evaluate=False)
         return Exact(process.S(real_G, self.omega, self._cycle), self.omega, self._S0)
@@ -140,9 +142,7 @@ class ClosedForm:
 
     def _exact(self, law: LawForm) -> LawForm:
         laplace = _guard(law.laplace, self.z, sympy.S.One)
-        return LawForm(
-            law.pdf.replace(Bracket, sympy.Id), laplace, _guard(law.mean), _guard(law.var)
-        )
+        return LawForm(unmarked(law.pdf), laplace, _guard(law.mean), _guard(law.var))
 
     @cached_property
     def _cycle(self) -> Expr:

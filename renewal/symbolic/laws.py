@@ -18,18 +18,18 @@ from renewal.families import Exponential, Gamma, InverseGaussian, Weibull
 from renewal.piecewise import PiecewiseLinear
 from renewal.propensity import Propensity
 from renewal.symbolic.exact import rational
+from renewal.symbolic.marks import Bracket, Level, Slope, unmarked
 
 # L(u, b, h) = ∫₀ʰ exp(-ut - bt²/2) dt stands for one linear piece until `expand_pieces`.
 L = sympy.Function("L")
 
 
-class Bracket(sympy.Function):
-    """Brackets that sympy cannot multiply out, so that a density shows the time since its knot."""
-
-
 @dataclass(frozen=True)
 class Formulas:
-    """One law in the symbols t and z. `R_terms` add up to the transform of its survival."""
+    """One law in the symbols t and z. `R_terms` add up to the transform of its survival.
+
+    Only `pdf` and `R_terms` carry marks.
+    """
 
     pdf: Expr
     laplace: Expr
@@ -92,7 +92,7 @@ def _postponed(law: Formulas, delay: Expr, t: Expr, z: Expr) -> Formulas:
     branches = [(S.Zero, sympy.Lt(t, delay, evaluate=False))]
     for density, test in law.pdf.args if isinstance(law.pdf, Piecewise) else [(law.pdf, S.true)]:
         ages = {age: Bracket(age.args[0] - delay) for age in density.atoms(Bracket)}
-        later = test if test == S.true else sympy.Lt(t, test.rhs + delay, evaluate=False)
+        later = test if test == S.true else sympy.Lt(t, test.gts + delay, evaluate=False)
         branches.append((density.xreplace({t: Bracket(t - delay), **ages}), later))
     return Formulas(
         Piecewise(*branches, evaluate=False),
@@ -205,23 +205,25 @@ def _piecewise(law: PiecewiseLinear, t: Expr, z: Expr) -> Formulas:
     if all(piece.rate == 0 and piece.slope == 0 for piece in inner):
         return _postponed(_constant(last.rate, t, z), last.start, t, z)
 
-    level, branches, R_terms, areas, moments = S.Zero, [], [], [], []
+    level = K = S.Zero
+    branches, R_terms, areas, moments = [], [], [], []
     for start, end, rate, slope in inner:
         h, age = end - start, t if start == 0 else Bracket(t - start)
-        rise = rate * h + slope * h**2 / 2
-        density = (rate + slope * age) * exp(-level - rate * age - slope * age**2 / 2)
+        rise, b = (2 * rate + slope * h) * h / 2, Slope.if_long(slope)
+        density = (rate + b * age) * exp(-K - rate * age - b * age**2 / 2)
         branches.append((density, sympy.Lt(t, end, evaluate=False)))
-        R_terms.append(exp(-level - z * start) * L(rate + z, slope, h))
+        R_terms.append(exp(-K - z * start) * L(rate + z, b, h))
         areas.append(exp(-level) * L(rate, slope, h))
         moments.append(start * areas[-1] + exp(-level) * _first_moment(rate, slope, h, rise))
-        level += rise
-    branches.append((last.rate * exp(-level - last.rate * Bracket(t - last.start)), True))
-    R_terms.append(exp(-level - z * last.start) / (last.rate + z))
+        level, K = level + rise, K if rise == 0 else Level.if_long(K + rise)
+    branches.append((last.rate * exp(-K - last.rate * Bracket(t - last.start)), True))
+    R_terms.append(exp(-K - z * last.start) / (last.rate + z))
     areas.append(exp(-level) / last.rate)
     moments.append(areas[-1] * (last.start + 1 / last.rate))
     mean = Add(*areas)
     pdf = Piecewise(*branches, evaluate=False)
-    return Formulas(pdf, 1 - z * Add(*R_terms), tuple(R_terms), mean, 2 * Add(*moments) - mean**2)
+    laplace = 1 - z * unmarked(Add(*R_terms))
+    return Formulas(pdf, laplace, tuple(R_terms), mean, 2 * Add(*moments) - mean**2)
 
 
 def _first_moment(rate: Expr, slope: Expr, h: Expr, rise: Expr) -> Expr:

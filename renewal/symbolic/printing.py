@@ -26,9 +26,13 @@ class Name(Symbol):
 
     def sort_key(self, order: Any = None) -> tuple[Any, ...]:
         """In a product, numbers come first and functions such as R(z) after the variables."""
-        class_key, (size, (name,)), *rest = super().sort_key(order)
-        is_function = "(" in name
-        return class_key, (size, ("~" * is_function + name,)), *rest
+        (*kind, _), _, *rest = super().sort_key(order)
+        rank = "0" if self.name[0].isdigit() else "~" if "(" in self.name else "Symbol"
+        return (*kind, rank), (1, (_cw_first(self.name),)), *rest
+
+
+def _cw_first(text: str) -> str:
+    return text.replace("CCW", "D")
 
 
 def to_text(expr: Expr) -> str:
@@ -72,7 +76,7 @@ def _terms_in_reading_order(expr: Expr) -> list[Expr]:
     def key(term: Expr) -> tuple[bool, int, str]:
         variables = [symbol for symbol in term.free_symbols if not symbol.name[0].isdigit()]
         size = sympy.count_ops(term) + 1 if variables else 0
-        return term.could_extract_minus_sign(), size, str(term)
+        return term.could_extract_minus_sign(), size, _cw_first(str(term))
 
     return sorted(expr.args, key=key)
 
@@ -81,11 +85,19 @@ class _Text(StrPrinter):
     def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
         return _terms_in_reading_order(expr)
 
+    def _print_StrictGreaterThan(self, expr: Any) -> str:
+        return self._print(expr.reversed)
+
     def _print_Bracket(self, expr: Expr) -> str:
         return f"({self._print(expr.args[0])})"
 
     def _print_InOrder(self, expr: Expr) -> str:
         return " + ".join(map(self._print, expr.args))
+
+    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
+        if expr.exp.is_Integer and expr.exp < -1:
+            return f"1/{self._print(expr.base**-expr.exp)}"
+        return super()._print_Pow(expr, rational)
 
     def _print_Piecewise(self, expr: Any) -> str:
         *cases, (last, _) = expr.args
@@ -96,6 +108,9 @@ class _Text(StrPrinter):
 class _Latex(LatexPrinter):
     def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
         return _terms_in_reading_order(expr)
+
+    def _print_StrictGreaterThan(self, expr: Any) -> str:
+        return self._print(expr.reversed)
 
     def _print_Bracket(self, expr: Expr, exp: str | None = None) -> str:
         return rf"\left({self._print(expr.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")

@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, I, cos, sin
 
 from renewal.symbolic.laws import Formulas
+from renewal.symbolic.marks import Part
 
 # Beyond this many poles, a ratio of polynomials is harder to read than the general formula.
 _MOST_POLES = 8
@@ -85,7 +86,7 @@ def _dead_time_spectrum(cw: tuple[Expr, Expr], ccw: tuple[Expr, Expr], omega: Ex
         k1 * k2 * (1 - cos(phase)) - omega**2,
         (k1 + k2) * omega + k1 * k2 * sin(phase),
     )
-    return (each[0] + each[1]) / (real**2 + imaginary**2) / cycle
+    return (Part(each[0]) + Part(each[1])) / (Part(real) ** 2 + Part(imaginary) ** 2) / cycle
 
 
 def _poles(laplace: Expr, z: Expr) -> float:

@@ -11,6 +11,7 @@ from sympy.printing.numpy import SciPyPrinter
 from sympy.printing.precedence import PRECEDENCE
 
 from renewal.symbolic.laws import Formulas, L
+from renewal.symbolic.marks import unmarked
 
 _HEADER = '''"""The spectrum of an alternating renewal process, written by motorswitch."""
 
@@ -52,7 +53,7 @@ def _piece(z, k, b, start, end):
 _LAW = '''
 
 def _R_{state}({arguments}):
-    """The Laplace transform of the survival of the {state} intervals, for z = i omega, omega > 0."""
+    """The transform of the survival of the {state} intervals, at z = i omega with omega > 0."""
     return (
         {terms}
     )
@@ -119,7 +120,7 @@ class _Printer(SciPyPrinter):
     def term(self, term: Expr, z: Symbol) -> str:
         """A term of R, with its delay factors gathered into one."""
         start, factors, piece = sympy.S.Zero, [], None
-        for factor in sympy.Mul.make_args(term):
+        for factor in sympy.Mul.make_args(unmarked(term)):
             if isinstance(factor, sympy.exp):
                 start -= factor.exp.diff(z)
                 factors.append(sympy.exp(factor.exp.xreplace({z: sympy.S.Zero})))

@@ -1,5 +1,6 @@
 """Closed forms: their values, their symbols, and the three ways to print them."""
 
+import re
 import shutil
 import subprocess
 from fractions import Fraction
@@ -198,19 +199,55 @@ SHOWN = [
 @pytest.mark.parametrize("shapes", SHOWN)
 def test_the_text_is_short_and_the_equations_convert_to_mathml(shapes):
     form = derive(model_of(*shapes))
-    assert max(map(len, form.text().splitlines())) < 330
-    assert len(form.equations()) < 30
+    assert max(map(len, form.text().splitlines())) < 160
+    assert len(form.equations()) < 36
     assert form._repr_latex_().startswith(r"$$\begin{aligned}")
     for equation in form.equations():
         assert "\\" not in "".join(ElementTree.fromstring(convert(equation)).itertext())
+
+
+def as_python(text):
+    """The printed equations as assignments, as a reader would take them."""
+    text = re.sub(r" ≈ .*|\nS\(omega -> oo\).*", "", text).replace("~", "T")
+    text = re.sub(r"Re G\(i\*omega\)", "re(G(1j*omega))", text)
+    text = re.sub(r"([\w]+)('+)(\w*)\(0\)", lambda m: f"diff({m[1]}{m[3]}, 0, {len(m[2])})", text)
+    text = re.sub(r";\n +", " else ", text).replace(" otherwise}", ")").replace("{", "(")
+    text = text.replace("L(u, 0, h) =", "flat(u, h) = h if u == 0 else").replace("S(0) =", "S0 =")
+    text = text.replace("L(u, b, h) = ", "L(u, b, h) = flat(u, h) if b == 0 else ")
+    return re.sub(r"^(\w+)\((.*?)\) =", r"\1 = lambda \2:", text, flags=re.M)
+
+
+@pytest.mark.parametrize(
+    "shapes",
+    [
+        ("0:0.08,0.22:0.16,0.27:3", None),
+        ("0:a,c:b,d:k", "delay:c,0:k,d:a"),
+        ("0:0,1/10:5/2,1/5:1/5,3/10:1/5,2/5:5", "weibull:2,d"),
+        ("delay:d,exponential:k", "delay:c,exponential:b"),
+        ("delay:d,exponential:k", None),
+        ("gamma:2,k", "exponential:3"),
+        ("gamma:a,b", "0.3*inverse-gaussian:d,k;0.7*delay:c,gamma:1.5,4.25"),
+    ],
+)
+def test_the_printed_equations_give_the_right_numbers(shapes):
+    values = {"a": 1.5, "b": 0.4, "c": 0.3, "d": 0.7, "k": 2.5}
+    typed = (text and re.sub(r"\b[abcdk]\b", lambda m: str(values[m[0]]), text) for text in shapes)
+    model, read = model_of(*typed), vars(mp) | values | {"oo": 1e3, "omega": 2}
+    exec(as_python(derive(model_of(*shapes)).text(digits=14)), read)
+    pdf = read.get("psi_CCW") or read["psi"]
+    found = read["S"](2), read["S0"], read["PT"](1 + 1j), read["CT"](3), pdf(0.5), pdf(1.2)
+    expected = *model.spectrum([2, 0]), model.P(1 + 1j), model.C(3), *model.ccw.pdf([0.5, 1.2])
+    assert_allclose([complex(x) for x in found], expected, rtol=1e-9)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(tmp_path):
     body = "\n\\newpage\n".join(derive(model_of(*shapes)).latex() for shapes in SHOWN)
     (tmp_path / "forms.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+        r"\documentclass{article}\usepackage{amsmath}\allowdisplaybreaks\textwidth=14cm"
+        rf"\begin{{document}}{body}\end{{document}}"
     )
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "forms.tex"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert result.returncode == 0, result.stdout[-2000:]
+    assert "Overfull" not in result.stdout
