@@ -110,7 +110,9 @@ def _in_bins(edges: Floats, parts: Sequence[Stretch], record: Record) -> Estimat
         scatter = _relative_variance(short.count, short.power, np.arange(len(short.count)))
         scatter *= np.minimum(short.count.sum(axis=0) / np.maximum(count, 1), 1)
     count = count[filled]
-    frequency, power = (total.sum(axis=0)[filled] / count for total in (sums.frequency, sums.power))
+    power, centre, square = (total.sum(axis=0)[filled] / count for total in sums[1:])
+    # Where a 1/f² tail equals its mean over the bin: the bands are narrowest in the tail.
+    frequency = centre / np.sqrt(3 * square / centre**2 - 2)
     return _with_band(frequency, power, 1 / np.maximum(1 / count, scatter[filled]))
 
 

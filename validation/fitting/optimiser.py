@@ -1,0 +1,116 @@
+"""Levenberg-Marquardt within bounds, for many starts or data sets at once.
+
+SciPy's optimisers take one problem at a time. A fit solves hundreds of small ones, whose cost
+would then lie in the calls.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from renewal.arguments import Floats
+from validation.fitting.problem import Problem
+
+_DIFFERENCE = 1e-6
+_LONGEST_STEP = 1.5
+_DAMPINGS = np.array([0.03, 1.0, 30.0])
+_LEAST_DAMPING, _MOST_DAMPING = 1e-7, 1e3
+
+
+class Optimum(NamedTuple):
+    x: Floats
+    value: Floats
+    converged: NDArray[np.bool_]
+
+    def take(self, rows: NDArray[np.intp] | slice) -> Optimum:
+        return Optimum(self.x[rows], self.value[rows], self.converged[rows])
+
+
+def maximise(
+    problem: Problem,
+    start: Floats,
+    data: Floats | None = None,
+    *,
+    tolerance: float = 1e-5,
+    iterations: int = 300,
+    box: tuple[Floats, Floats] | None = None,
+) -> Optimum:
+    """Climb from each row of `start` until the log-likelihood gains less than `tolerance`."""
+    low, high = (
+        np.broadcast_to(b, start.shape) for b in box or (problem.layout.low, problem.layout.high)
+    )
+    data = np.broadcast_to(
+        problem.data if data is None else data, (len(start), *problem.data.shape[1:])
+    )
+    x = np.clip(start, low, high)
+    with np.errstate(all="ignore"):
+        features = problem.features(x)
+        value = problem.value(features, data)
+        damping, stalls = np.full(len(x), 0.03), np.zeros(len(x), dtype=int)
+        converged = np.isfinite(value)
+        rows = np.flatnonzero(converged & (x.shape[1] > 0))
+        for _ in range(iterations):
+            if not rows.size:
+                break
+            here, own, box = x[rows], data[rows], (low[rows], high[rows])
+            gradient, curvature = derivatives(problem, here, features[rows], own, box[1])
+            dampings = damping[rows] * _DAMPINGS[:, None]
+            trials = here + _steps(gradient, curvature, dampings, box[0] - here, box[1] - here)
+            tried = problem.features(np.vstack(trials)).reshape(_DAMPINGS.size, rows.size, -1)
+            values = np.array([problem.value(each, own) for each in tried])
+            best = values.argmax(axis=0), np.arange(rows.size)
+            gain = values[best] - value[rows]
+            moved = gain > 0
+            for state, new in (x, trials), (features, tried), (value, values):
+                state[rows[moved]] = new[best][moved]
+            damping[rows] = np.maximum(
+                np.where(moved, dampings[best], 1e3 * damping[rows]), _LEAST_DAMPING
+            )
+            stalls[rows] = np.where(gain < tolerance, stalls[rows] + moved, 0)
+            promised = np.abs(np.einsum("ij,ij->i", gradient, trials[0] - here))
+            at_top = (promised < tolerance) & (dampings[0] < 0.01)
+            rows = rows[~(at_top | (stalls[rows] > 1) | (damping[rows] > _MOST_DAMPING * 30))]
+    converged[rows] = False
+    return Optimum(x, value, converged)
+
+
+def derivatives(
+    problem: Problem, x: Floats, features: Floats, data: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """The gradient, and the Gauss-Newton approximation to minus the Hessian."""
+    n, size = x.shape
+    step = np.where(x + _DIFFERENCE > high, -_DIFFERENCE, _DIFFERENCE)
+    shifted = x[:, None, :] + step[:, :, None] * np.eye(size)
+    jacobian = problem.features(shifted.reshape(-1, size)).reshape(n, size, -1)
+    jacobian -= features[:, None, :]
+    slope, weight = problem.slopes(features, data)
+    gradient = (jacobian @ slope[:, :, None])[:, :, 0] / step
+    curvature = (jacobian * weight[:, None, :]) @ jacobian.transpose(0, 2, 1)
+    curvature /= step[:, :, None] * step[:, None, :]
+    return np.where(np.isfinite(gradient), gradient, 0), np.where(
+        np.isfinite(curvature), curvature, 0
+    )
+
+
+def _steps(
+    gradient: Floats, curvature: Floats, dampings: Floats, down: Floats, up: Floats
+) -> Floats:
+    """One step per damping. A coordinate that meets its bound stays there, and the rest adapt."""
+    identity = np.eye(gradient.shape[1])
+    # The 1 damps a coordinate on which the data are silent.
+    scale = np.einsum("ijj->ij", curvature) + 1
+    matrix = curvature + (dampings[:, :, None] * scale)[..., None] * identity
+    held = ((down >= 0) & (gradient <= 0)) | ((up <= 0) & (gradient >= 0))
+    held, step = np.broadcast_to(held, matrix.shape[:-1]), np.zeros(matrix.shape[:-1])
+    for _ in range(3):
+        system = np.where(held[..., None], identity, matrix)
+        wanted = np.linalg.solve(system, np.where(held, step, gradient)[..., None])[..., 0]
+        wanted = np.where(held, step, wanted)
+        step = np.minimum(np.maximum(wanted, down), up)
+        if not (stopped := step != wanted).any():
+            break
+        held = held | stopped
+    return step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / _LONGEST_STEP, 1)

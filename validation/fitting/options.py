@@ -1,0 +1,57 @@
+"""The arguments that all fits have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from renewal import InputError
+from renewal.arguments import count
+from validation.fitting.catalogue import shapes_named
+from validation.fitting.layout import Constraints
+from validation.fitting.shapes import Shape
+
+RESAMPLES = 300
+_FEWEST_RESAMPLES, _MOST_RESAMPLES = 39, 20_000
+_SEARCH_STEPS = 100
+
+
+def checked_shapes(
+    shape: str, symmetric: bool, constraints: Constraints
+) -> tuple[Shape, Shape] | None:
+    """None for "auto"."""
+    if shape == "auto":
+        if names := [*constraints.fixed, *constraints.bounds, *constraints.shared]:
+            raise InputError(
+                f"{names[0]} is constrained, but the shape is 'auto' and parameters belong to a "
+                "shape; name one, such as 'linear:3'"
+            )
+        return None
+    cw, ccw = shapes_named(shape)
+    if symmetric and cw.name != ccw.name:
+        raise InputError(f"the shape is {shape!r}, but a symmetric fit has only one; drop either")
+    constraints.validate((cw, ccw), symmetric)
+    return cw, ccw
+
+
+class Progress:
+    """Counts the search, whose length is not known in advance, and then the resamples."""
+
+    def __init__(self, callback: Callable[[int, int], None] | None, resamples: int) -> None:
+        self.resamples = count("resamples", resamples)
+        if resamples and not _FEWEST_RESAMPLES <= resamples <= _MOST_RESAMPLES:
+            raise InputError(
+                f"resamples is {resamples}; a 95% interval needs from {_FEWEST_RESAMPLES} to "
+                f"{_MOST_RESAMPLES}. Give 0 for no intervals"
+            )
+        self._callback, self._done = callback, 0
+
+    def searched(self) -> None:
+        self.advance((_SEARCH_STEPS - self._done) // 8)
+
+    def search_done(self) -> None:
+        self.advance(_SEARCH_STEPS - self._done)
+
+    def advance(self, steps: int) -> None:
+        self._done += steps
+        if self._callback:
+            self._callback(self._done, _SEARCH_STEPS + self.resamples)

@@ -1,0 +1,97 @@
+"""What the optimiser sees: a log-likelihood of the coordinates, linear in the data."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from renewal.arguments import Floats
+from validation.fitting.layout import Layout
+
+# Elements per block of K(t), so that it stays in the processor's cache.
+_BLOCK = 30_000
+
+
+class Resampled(NamedTuple):
+    """Data sets like the observed one. Deviations of their fits are to be stretched by `spread`."""
+
+    data: Floats
+    spread: float
+    unit: str
+
+
+class Objective(ABC):
+    """One record's log-likelihood: the sum of data × terms(features).
+
+    A feature is a number that the model predicts, such as the power in one bin. `data` has two
+    rows and one column per feature. Resampling only changes `data`, which makes it cheap.
+    """
+
+    nodes: Floats
+    data: Floats
+    warnings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def features(self, cumulatives: Sequence[Floats]) -> Floats:
+        """From rows of K at `nodes`: of CW and CCW, or of the one law of both."""
+
+    @abstractmethod
+    def terms(self, features: Floats) -> Floats:
+        """Shape (rows, 2, features)."""
+
+    @abstractmethod
+    def slopes(self, features: Floats, data: Floats) -> tuple[Floats, Floats]:
+        """The derivative of the log-likelihood in each feature, and a positive curvature."""
+
+    @abstractmethod
+    def resample(self, n: int, rng: np.random.Generator) -> Resampled:
+        """n data sets that might have been observed instead."""
+
+
+class Problem:
+    """One objective for each record of a layout."""
+
+    def __init__(self, objectives: Sequence[Objective], layout: Layout) -> None:
+        self.objectives, self.layout = objectives, layout
+        stops = np.cumsum([objective.data.shape[1] for objective in objectives])
+        self._parts = [slice(a, b) for a, b in zip([0, *stops], stops, strict=False)]
+        self._slots = [layout.slots_of(record) for record in range(len(objectives))]
+
+    @cached_property
+    def data(self) -> Floats:
+        """Shape (1, 2, features)."""
+        return np.hstack([objective.data for objective in self.objectives])[None]
+
+    def features(self, x: Floats) -> Floats:
+        layout, result = self.layout, np.empty((len(x), self.data.shape[2]))
+        values = layout.values(x)
+        for objective, part, slots in zip(self.objectives, self._parts, self._slots, strict=True):
+            size = max(_BLOCK // objective.nodes.size, 1)
+            for start in range(0, len(x), size):
+                block = values[start : start + size]
+                cumulatives = [
+                    layout.slots[i].shape.cumulative(block[:, layout.columns[i]], objective.nodes)
+                    for i in slots
+                ]
+                result[start : start + size, part] = objective.features(cumulatives)
+        return result
+
+    def terms(self, features: Floats) -> Floats:
+        pairs = zip(self.objectives, self._parts, strict=True)
+        return np.concatenate([o.terms(features[:, part]) for o, part in pairs], axis=2)
+
+    def value(self, features: Floats, data: Floats) -> Floats:
+        """-∞ for a row that is no law."""
+        value = np.einsum("...ij,...ij->...", self.terms(features), data)
+        return np.where(np.isfinite(value), value, -np.inf)
+
+    def slopes(self, features: Floats, data: Floats) -> tuple[Floats, Floats]:
+        pairs = zip(self.objectives, self._parts, strict=True)
+        first, second = zip(
+            *(o.slopes(features[:, p], data[:, :, p]) for o, p in pairs), strict=True
+        )
+        return np.hstack(first), np.hstack(second)

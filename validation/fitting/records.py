@@ -1,0 +1,209 @@
+"""Fits to records."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import numpy as np
+
+from renewal import InputError, Record, TwoState
+from renewal.arguments import Floats, count
+from renewal.record import STATES
+from validation.fitting.dwells import DwellObjective, Intervals
+from validation.fitting.ensemble import explore
+from validation.fitting.layout import Bounds, Constraints, Layout
+from validation.fitting.likelihood import log_likelihood
+from validation.fitting.optimiser import derivatives
+from validation.fitting.options import RESAMPLES, Progress, checked_shapes
+from validation.fitting.problem import Objective, Problem
+from validation.fitting.result import Fit
+from validation.fitting.search import Search, Solution, climb
+from validation.fitting.shapes import Shape
+from validation.fitting.spectra import SpectrumObjective
+from validation.fitting.summary import summarise
+
+FEWEST_SWITCHES = 10
+_EVENTS_PER_PARAMETER = 3
+
+
+def fit(
+    record: Record,
+    *,
+    method: str = "dwells",
+    shape: str = "auto",
+    symmetric: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    bounds: Mapping[str, Bounds] | None = None,
+    resamples: int = RESAMPLES,
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+) -> Fit:
+    """Fit a propensity to each state of a record, or one to both if `symmetric`.
+
+    `method` is "dwells" (the intervals) or "spectrum". `shape` is "auto", "exponential", "gamma",
+    "weibull", "inverse-gaussian", "linear:KNOTS", "steps:LEVELS", "mixture:COMPONENTS",
+    "delayed-gamma" and the like, "gamma+gamma" and the like, or "CW_SHAPE/CCW_SHAPE".
+    `fixed` maps names of parameters to values, and `bounds` to (low, high). Censoring, frames
+    and the dead time are taken from the record. `resamples=0` skips the 95% intervals.
+    `progress(done, total)` is called as the work goes on.
+    """
+    constraints = Constraints(fixed or {}, bounds or {})
+    shapes = checked_shapes(shape, symmetric, constraints)
+    counter, seed = Progress(progress, resamples), count("the seed", seed)
+    search = prepare(record, method, shapes, symmetric, constraints)
+    solution, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
+    return _finish([search], solution, method, counter, seed, comparison)[0]
+
+
+def fit_together(
+    records: Sequence[Record],
+    *,
+    shape: str,
+    shared: Collection[str],
+    method: str = "dwells",
+    symmetric: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    bounds: Mapping[str, Bounds] | None = None,
+    resamples: int = RESAMPLES,
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Fit]:
+    """One fit per record, in which the parameters named in `shared` have common values.
+
+    The other arguments are those of `fit`.
+    """
+    if not isinstance(records, Sequence) or not records:
+        raise InputError(f"records is {records!r}; give a list of at least one Record")
+    shared = (shared,) if isinstance(shared, str) else tuple(shared)
+    constraints = Constraints(fixed or {}, bounds or {}, shared)
+    shapes = checked_shapes(shape, symmetric, constraints)
+    if shapes is None:
+        raise InputError("the shape is 'auto'; records fitted together need a named shape")
+    counter, seed = Progress(progress, resamples), count("the seed", seed)
+    searches = [prepare(record, method, shapes, symmetric, constraints) for record in records]
+    slots = [slot for i, search in enumerate(searches) for slot in search.slots(shapes, i)]
+    layout = Layout(slots, constraints)
+    alone = [search.solve(shapes) for search in searches]
+    values = [rows for s in alone for rows in s.problem.layout.unpack(s.optima.x[:1])]
+    # Start from each record's own fit, and from each record's fit given to all.
+    per_record = len(values) // len(records)
+    rows = [np.vstack([own, *values[i % per_record :: per_record]]) for i, own in enumerate(values)]
+    solution = climb(Problem([search.objective for search in searches], layout), layout.pack(rows))
+    return _finish(searches, solution, method, counter, seed, ())
+
+
+def prepare(
+    record: Record,
+    method: str,
+    shapes: Sequence[Shape] | None,
+    symmetric: bool,
+    constraints: Constraints,
+) -> Search:
+    if method not in ("dwells", "spectrum"):
+        raise InputError(f"the method is {method!r}; it must be 'dwells' or 'spectrum'")
+    intervals, states = checked_intervals(record), ("",) if symmetric else STATES
+    for state, shape in zip(states, shapes or (), strict=False):
+        free = sum(not constraints.names(constraints.fixed, state, name) for name in shape.units)
+        if (events := intervals.events(state)) < _EVENTS_PER_PARAMETER * free:
+            raise InputError(
+                f"only {events} {state.upper() + ' ' if state else ''}intervals were seen to end, "
+                f"too few for the {free} parameters of {shape.name}; they need "
+                f"{_EVENTS_PER_PARAMETER * free}. Choose a simpler shape, or record for longer"
+            )
+    objective: Objective = (
+        DwellObjective(intervals, states)
+        if method == "dwells"
+        else SpectrumObjective(intervals, symmetric)
+    )
+    return Search(objective, {s: intervals.sample(s) for s in states}, constraints, intervals)
+
+
+def checked_intervals(record: Record) -> Intervals:
+    if not isinstance(record, Record):
+        raise InputError(
+            f"the record is a {type(record).__name__}; it must be a Record. For a list of "
+            "durations use Record.from_intervals"
+        )
+    intervals = Intervals(record)
+    cw, ccw = (intervals.events(state) for state in STATES)
+    if cw + ccw < FEWEST_SWITCHES or min(cw, ccw) < _EVENTS_PER_PARAMETER:
+        raise InputError(
+            f"the record has too few switches for a fit: {cw} from {record.labels[0]} and {ccw} "
+            f"from {record.labels[1]}. It needs {FEWEST_SWITCHES} in all, and "
+            f"{_EVENTS_PER_PARAMETER} from each state. Record for longer, or add traces"
+        )
+    return intervals
+
+
+def _finish(
+    searches: Sequence[Search],
+    solution: Solution,
+    method: str,
+    counter: Progress,
+    seed: int,
+    comparison: tuple,
+) -> list[Fit]:
+    seen = [search.intervals for search in searches if search.intervals]
+    best, exact = solution.optima.x[0], all(each.instrument.is_perfect for each in seen)
+    if method == "dwells" and exact and not solution.problem.layout.has_free_kinks:
+        best = _polish(solution.problem, best, [each.record for each in seen])
+    counter.search_done()
+    ensemble = explore(solution, best, counter.resamples, seed, counter.advance)
+    return [
+        summarise(
+            solution,
+            ensemble,
+            record=i,
+            method=method,
+            instrument=each.instrument,
+            comparison=comparison,
+            seed=seed,
+            warnings=_pooling_warnings(each) if counter.resamples else (),
+        )
+        for i, each in enumerate(seen)
+    ]
+
+
+def _pooling_warnings(intervals: Intervals) -> tuple[str, ...]:
+    n = len(intervals.record.traces)
+    if n == 1 or intervals.units.name == "cells":
+        return ()
+    return (
+        f"{n} traces are too few to resample as cells, so the intervals hold for these traces "
+        "and leave out the variation from cell to cell",
+    )
+
+
+def _polish(problem: Problem, x: Floats, records: Sequence[Record]) -> Floats:
+    """From the maximum of the grouped likelihood to that of the exact one, which is close by."""
+    from scipy.optimize import minimize
+
+    layout = problem.layout
+    if not x.size:
+        return x
+    with np.errstate(all="ignore"):
+        _, curvature = derivatives(
+            problem, x[None], problem.features(x[None]), problem.data, layout.high
+        )
+    error = 1 / np.sqrt(np.diag(curvature[0]) + 1)
+
+    def exact(shift: Floats) -> float:
+        values = layout.unpack((x + error * shift)[None])
+        try:
+            laws = [s.shape.law(rows[0]) for s, rows in zip(layout.slots, values, strict=True)]
+        except InputError:  # The weights of a mixture exceed 1.
+            return -1e100
+        pairs = [layout.slots_of(i) for i in range(len(records))]
+        total = sum(
+            log_likelihood(TwoState(laws[own[0]], laws[own[-1]]), record)
+            for own, record in zip(pairs, records, strict=True)
+        )
+        return max(total, -1e100)
+
+    start = exact(0 * x)
+    box = np.column_stack(((layout.low - x) / error, (layout.high - x) / error))
+    options = {"ftol": 1e-11, "gtol": 1e-4, "maxiter": 30, "eps": 1e-5}
+    found = minimize(
+        lambda s: start - exact(s), 0 * x, method="L-BFGS-B", bounds=box, options=options
+    )
+    return x + error * found.x if found.fun < 0 else x

@@ -1,0 +1,188 @@
+"""From an ensemble of parameter sets to a `Fit`, with what there is to doubt about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from renewal import TwoState
+from renewal.arguments import Floats
+from renewal.record import STATES
+from validation.estimates.curve import Estimate
+from validation.fitting.catalogue import name_of
+from validation.fitting.derived import LEAST_RISE, derive_rows, typical_intervals
+from validation.fitting.ensemble import Ensemble
+from validation.fitting.layout import Layout
+from validation.fitting.missed import Distortion, Instrument
+from validation.fitting.result import Candidate, Fit, Quantity
+from validation.fitting.search import Solution
+from validation.fitting.shapes import Shape
+
+_MUCH_MISSED = 0.5
+
+
+def summarise(
+    solution: Solution,
+    ensemble: Ensemble,
+    *,
+    record: int = 0,
+    method: str,
+    instrument: Instrument,
+    comparison: tuple[Candidate, ...],
+    seed: int,
+    warnings: Sequence[str] = (),
+) -> Fit:
+    layout = solution.problem.layout
+    slots, unpacked = layout.slots_of(record), layout.unpack(ensemble.x)
+    shapes, values = [layout.slots[i].shape for i in slots], [unpacked[i] for i in slots]
+    laws = [shape.law(rows[0]) for shape, rows in zip(shapes, values, strict=True)]
+    model, symmetric = TwoState(laws[0], laws[-1]), len(slots) == 1
+    peak = model.peak()
+    peak = peak if peak and peak.ratio > 1 + LEAST_RISE else None
+    missed = 0.0
+    if not instrument.is_perfect:
+        distortion = Distortion(instrument, np.empty(0), instrument.shortest + instrument.dead_time)
+        missed = distortion.missed_share([law.cumulative(distortion.nodes)[None] for law in laws])[
+            0
+        ]
+    fit = Fit(
+        model=model,
+        method=method,
+        shape=name_of(shapes[0], shapes[-1]),
+        symmetric=symmetric,
+        converged=bool(solution.optima.converged[0]),
+        warnings=(),
+        parameters={k: q for i in slots for k, q in _parameters(layout, i, unpacked[i], ensemble)},
+        bounds={name: _plain(pair) for name, pair in layout.constraints.bounds.items()},
+        mean_cw=Quantity(model.cw.mean(), unit="s"),
+        mean_ccw=Quantity(model.ccw.mean(), unit="s"),
+        cw_bias=Quantity(model.cw_bias),
+        peak_hz=Quantity(peak.frequency_hz, unit="Hz") if peak else None,
+        peak_ratio=Quantity(peak.ratio) if peak else None,
+        peak_support=None,
+        missed_share=max(float(missed), 0.0),
+        comparison=comparison,
+        propensity_bands=None,
+        psd_band=None,
+        resamples=ensemble.resamples,
+        resampled=ensemble.unit,
+        seed=seed,
+    )
+    if ensemble.resamples:
+        typical = typical_intervals(model)
+        rows = derive_rows(
+            model,
+            peak,
+            typical,
+            lambda t: [shape.cumulative(v, t) for shape, v in zip(shapes, values, strict=True)],
+        )
+        bands = [
+            _propensity_band(*each, ensemble) for each in zip(shapes, values, typical, strict=False)
+        ]
+        low, high = _interval(rows.mean_cw / rows.mean_ccw, ensemble)
+        fit = replace(
+            fit,
+            mean_cw=replace(fit.mean_cw, ci=_interval(rows.mean_cw, ensemble)),
+            mean_ccw=replace(fit.mean_ccw, ci=_interval(rows.mean_ccw, ensemble)),
+            cw_bias=replace(fit.cw_bias, ci=(low / (1 + low), high / (1 + high))),
+            peak_hz=fit.peak_hz and replace(fit.peak_hz, ci=_interval(rows.peak_hz, ensemble)),
+            peak_ratio=fit.peak_ratio
+            and replace(fit.peak_ratio, ci=_ratio_interval(rows.peak_ratio, ensemble)),
+            peak_support=float((rows.peak_hz[1 : ensemble.resamples + 1] > 0).mean()),
+            propensity_bands=dict(zip(STATES, (bands[0], bands[-1]), strict=True)),
+            psd_band=Estimate(rows.frequency, rows.psd[0], *ensemble.interval(rows.psd)),
+        )
+    own = solution.problem.objectives[record].warnings
+    return replace(fit, warnings=(*_doubts(fit, ensemble), *own, *warnings))
+
+
+def _plain(pair: Sequence[float | None]) -> tuple[float | None, float | None]:
+    low, high = (None if end is None or end == math.inf else float(end) for end in pair)
+    return low, high
+
+
+def _interval(rows: Floats, ensemble: Ensemble) -> tuple[float, float]:
+    low, high = ensemble.interval(rows)
+    return float(low), float(high)
+
+
+def _ratio_interval(rows: Floats, ensemble: Ensemble) -> tuple[float, float]:
+    low, high = _interval(rows, ensemble)
+    return max(low, 1.0), high
+
+
+def _parameters(
+    layout: Layout, index: int, rows: Floats, ensemble: Ensemble
+) -> Iterator[tuple[str, Quantity]]:
+    slot, constraints = layout.slots[index], layout.constraints
+    for (name, unit), column, own in zip(
+        slot.shape.units.items(), layout.columns[index], rows.T, strict=True
+    ):
+        value, limits = float(own[0]), (layout.lowest[column], layout.highest[column])
+        ci, status = None, "free"
+        if limits[0] == limits[1]:
+            status = "fixed"
+        else:
+            if ensemble.resamples:
+                low, high = np.clip(_interval(own, ensemble), *limits)
+                ci = float(low), float(high)
+            given = constraints.given(slot.state, name)
+            # A limit of 0, or the user's own, is knowledge. Any other is only where we stopped.
+            arbitrary = [end for end, set_ in zip(limits, given, strict=True) if end and not set_]
+            if any(_near(a, b) for a in ci or (value,) for b in arbitrary):
+                status = "not identified"
+            elif any(_near(value, end) for end in limits):
+                status = "at bound"
+            elif constraints.names(constraints.shared, slot.state, name):
+                status = "shared"
+        yield f"{slot.state}.{name}" if slot.state else name, Quantity(value, ci, unit, status)
+
+
+def _near(value: float, limit: float) -> bool:
+    return math.isclose(value, limit, rel_tol=1e-5)
+
+
+def _propensity_band(shape: Shape, values: Floats, typical: Floats, ensemble: Ensemble) -> Estimate:
+    """On ages that suit both a linear and a logarithmic axis."""
+    last = typical[-3]
+    first = np.clip(typical[2], 1e-9 * last, last / 300)
+    ages = np.union1d(np.linspace(0, last, 201)[1:-1], np.geomspace(first, last, 60))
+    steps = shape.cumulative(values, ages * (1 + 1e-5)) - shape.cumulative(
+        values, ages * (1 - 1e-5)
+    )
+    rows = np.maximum(steps, 0) / (2e-5 * ages)
+    return Estimate(ages, rows[0], *ensemble.interval(rows))
+
+
+def _doubts(fit: Fit, ensemble: Ensemble) -> Iterator[str]:
+    if not fit.converged:
+        yield "the fit did not converge; try a simpler shape, or fix a parameter"
+    if loose := [name for name, q in fit.parameters.items() if q.status == "not identified"]:
+        yield (
+            f"the data do not determine {', '.join(loose)}: the likelihood stays high up to the "
+            "limit of the search. Use a simpler shape, or fix or bound what you know"
+        )
+    if ensemble.failures > 0.1 * ensemble.resamples:
+        yield (
+            f"{ensemble.failures} of {ensemble.resamples} resampled fits did not converge, so the "
+            "intervals may be too narrow; try a simpler shape"
+        )
+    if fit.missed_share > _MUCH_MISSED:
+        yield (
+            f"by this fit {fit.missed_share:.0%} of the switches were missed, so it rests on the "
+            "shape at ages too short to be seen"
+        )
+    for state in ("cw",) if fit.symmetric else STATES:
+        ci = getattr(fit, f"mean_{state}").ci
+        if ci and ci[1] > 10 * ci[0]:
+            name = "" if fit.symmetric else f"{state.upper()} "
+            yield f"the mean {name}interval is uncertain by more than a factor of 10; record for longer"
+    by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
+    if by_spectrum and fit.cw_bias.ci and fit.cw_bias.ci[0] < 0.5 < fit.cw_bias.ci[1]:
+        yield (
+            "which law belongs to which state is not identified: a spectrum cannot tell, and the "
+            "CW bias may be ½. Fit the intervals, or make the fit symmetric"
+        )
