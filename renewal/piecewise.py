@@ -17,9 +17,12 @@ from renewal.arguments import Complexes, Floats, Parameter, is_symbolic, number,
 from renewal.errors import InputError
 from renewal.panels import blocks, decay_integral
 from renewal.propensity import CANCELLATION, Propensity
+from renewal.series import Series, reach
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(7)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+# The number of (z, piece) pairs that repays the making of a series.
+_SERIES_PAYS = 2000
 
 
 class _Pieces(NamedTuple):
@@ -129,48 +132,69 @@ class PiecewiseLinear(Propensity):
     def _rounding_gain(self) -> float:
         return math.sqrt(np.exp(-2 * self._pieces.level).sum())
 
-    @cached_property
-    def _flat_and_sloped(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        slope = self._pieces.slope[:-1]
-        return np.flatnonzero(slope == 0), np.flatnonzero(slope)
-
     def _survival_laplace(self, z: Complexes) -> Complexes:
+        """Of many z, the small ones take the early pieces from a power series."""
+        start = self._pieces.start
+        result, todo = np.empty_like(z), np.ones(z.size, dtype=bool)
+        head = start.size - 1 if z.size * start.size > _SERIES_PAYS else 0
+        while head and todo.any():
+            near = todo & (np.abs(z) <= reach(start[head]))
+            if np.count_nonzero(near) * head > _SERIES_PAYS:
+                result[near] = self._from_piece(head, z[near])
+                todo &= ~near
+            head = int(np.searchsorted(start, start[head] / 2, side="right")) - 1
+        if todo.any():
+            result[todo] = self._from_piece(0, z[todo])
+        return result
+
+    @cached_property
+    def _series(self) -> dict[int, Series]:
+        return {}
+
+    def _from_piece(self, head: int, z: Complexes) -> Complexes:
+        """R(z), with a series for the first `head` pieces and closed forms for the others."""
+        pieces = _Pieces(*(column[head:] for column in self._pieces))
         result, largest_term = np.empty_like(z), np.empty(z.size)
-        for block in blocks(z.size, 2 * self._pieces.start.size):
-            result[block], largest_term[block] = self._sum_pieces(z[block])
+        for block in blocks(z.size, 2 * pieces.start.size):
+            result[block], largest_term[block] = _sum_pieces(pieces, z[block])
+        if head:
+            if head not in self._series:
+                self._series[head] = Series.of(self._quadrature.survival, pieces.start[0])
+            result += self._series[head].transform(z)
         lost = np.abs(result) < CANCELLATION * largest_term
         if lost.any():
             result[lost] = super()._survival_laplace(z[lost])
         return result
 
-    def _sum_pieces(self, z: Complexes) -> tuple[Complexes, Floats | float]:
-        """R(z), and the size of the largest term that went into it.
 
-        On a piece of slope b, -survival(t) exp(-zt) √(π/2b) erfcx((k(t) + z)/√(2b)) is an
-        antiderivative for either root √(2b). With the root that puts the argument in the right
-        half-plane, erfcx is bounded.
-        """
-        pieces, (flat, sloped) = self._pieces, self._flat_and_sloped
-        weight = np.exp(-pieces.level[:, None] - pieces.start[:, None] * z)
-        total = weight[-1] / (pieces.rate[-1] + z)
-        if flat.size:
-            width = (pieces.end - pieces.start)[flat, None]
-            x = (pieces.rate[flat, None] + z) * width
-            # Neighbours share the weight at a knot, so that the rounding of its phase cancels.
-            long = np.abs(x) > 1
-            ends = (weight[flat] - weight[flat + 1]) / np.where(long, x, 1)
-            short = weight[flat] * decay_integral(np.where(long, 0, x))
-            total += (width * np.where(long, ends, short)).sum(axis=0)
-        if not sloped.size:
-            return total, 0.0
-        inverse_root = 1 / np.sqrt(2 * pieces.slope[sloped, None] + 0j)
-        at_end = pieces.end_rate[sloped, None] + z
-        inverse_root = np.where((at_end * inverse_root).real < 0, -inverse_root, inverse_root)
-        first = weight[sloped] * erfcx((pieces.rate[sloped, None] + z) * inverse_root)
-        second = weight[sloped + 1] * erfcx(at_end * inverse_root)
-        factor = math.sqrt(math.pi) * inverse_root
-        total += (factor * (first - second)).sum(axis=0)
-        return total, np.abs(factor * first).max(axis=0)
+def _sum_pieces(pieces: _Pieces, z: Complexes) -> tuple[Complexes, Floats | float]:
+    """The pieces' share of R(z), and the size of the largest term that went into it.
+
+    On a piece of slope b, -survival(t) exp(-zt) √(π/2b) erfcx((k(t) + z)/√(2b)) is an
+    antiderivative for either root √(2b). With the root that puts the argument in the right
+    half-plane, erfcx is bounded.
+    """
+    flat, sloped = np.flatnonzero(pieces.slope[:-1] == 0), np.flatnonzero(pieces.slope)
+    weight = np.exp(-pieces.level[:, None] - pieces.start[:, None] * z)
+    total = weight[-1] / (pieces.rate[-1] + z)
+    if flat.size:
+        width = (pieces.end - pieces.start)[flat, None]
+        x = (pieces.rate[flat, None] + z) * width
+        # Neighbours share the weight at a knot, so that the rounding of its phase cancels.
+        long = np.abs(x) > 1
+        ends = (weight[flat] - weight[flat + 1]) / np.where(long, x, 1)
+        short = weight[flat] * decay_integral(np.where(long, 0, x))
+        total += (width * np.where(long, ends, short)).sum(axis=0)
+    if not sloped.size:
+        return total, 0.0
+    inverse_root = 1 / np.sqrt(2 * pieces.slope[sloped, None] + 0j)
+    at_end = pieces.end_rate[sloped, None] + z
+    inverse_root = np.where((at_end * inverse_root).real < 0, -inverse_root, inverse_root)
+    first = weight[sloped] * erfcx((pieces.rate[sloped, None] + z) * inverse_root)
+    second = weight[sloped + 1] * erfcx(at_end * inverse_root)
+    factor = math.sqrt(math.pi) * inverse_root
+    total += (factor * (first - second)).sum(axis=0)
+    return total, np.abs(factor * first).max(axis=0)
 
 
 def _area(rate: Floats, end_rate: Floats, slope: Floats, width: Floats) -> Floats:

@@ -25,6 +25,7 @@ from renewal.arguments import (
 )
 from renewal.errors import InputError
 from renewal.inversion import invert_laplace
+from renewal.panels import blocks
 from renewal.peak import Peak, find_peak
 from renewal.propensity import Propensity, check_law
 from renewal.record import Record, Segment
@@ -190,6 +191,12 @@ class TwoState:
         return max(self._cycle, spread), min(self._cycle, typical)
 
     def _spectrum(self, omega: Floats) -> Floats:
+        result = np.empty_like(omega)
+        for block in blocks(omega.size, 6):
+            result[block] = self._spectrum_block(omega[block])
+        return result
+
+    def _spectrum_block(self, omega: Floats) -> Floats:
         """S = (N₁|R₂|² + N₂|R₁|²) / (T |D|²) with N = (1 - |ψ̃|²)/ω²: no term is negative."""
         cycle, size = self._cycle, np.abs(omega)
         omega = np.minimum(np.maximum(size, 1 / (_FAR * cycle)), _FAR / cycle)

@@ -210,7 +210,7 @@ def as_python(text):
     """The printed equations as assignments, as a reader would take them."""
     text = re.sub(r" ≈ .*|\nS\(omega -> oo\).*", "", text).replace("~", "T")
     text = re.sub(r"Re G\(i\*omega\)", "re(G(1j*omega))", text)
-    text = re.sub(r"([\w]+)('+)(\w*)\(0\)", lambda m: f"diff({m[1]}{m[3]}, 0, {len(m[2])})", text)
+    text = re.sub(r"(\w+)('+)(\w*)\(0\)", r'diff(\1\3, 0, len("\2"), h=mpf(1e-10))', text)
     text = re.sub(r";\n +", " else ", text).replace(" otherwise}", ")").replace("{", "(")
     text = text.replace("L(u, 0, h) =", "flat(u, h) = h if u == 0 else").replace("S(0) =", "S0 =")
     text = text.replace("L(u, b, h) = ", "L(u, b, h) = flat(u, h) if b == 0 else ")
@@ -233,7 +233,8 @@ def test_the_printed_equations_give_the_right_numbers(shapes):
     values = {"a": 1.5, "b": 0.4, "c": 0.3, "d": 0.7, "k": 2.5}
     typed = (text and re.sub(r"\b[abcdk]\b", lambda m: str(values[m[0]]), text) for text in shapes)
     model, read = model_of(*typed), vars(mp) | values | {"oo": 1e3, "omega": 2}
-    exec(as_python(derive(model_of(*shapes)).text(digits=14)), read)
+    with mp.workdps(40):
+        exec(as_python(derive(model_of(*shapes)).text(digits=14)), read)
     pdf = read.get("psi_CCW") or read["psi"]
     found = read["S"](2), read["S0"], read["PT"](1 + 1j), read["CT"](3), pdf(0.5), pdf(1.2)
     expected = *model.spectrum([2, 0]), model.P(1 + 1j), model.C(3), *model.ccw.pdf([0.5, 1.2])

@@ -43,6 +43,22 @@ def test_transforms_over_the_whole_range(law, other):
     assert model.G(0) == pytest.approx(0, abs=1e-90)
 
 
+@pytest.mark.parametrize(
+    "law",
+    [
+        *(CLOSED[name] for name in ("motor", "jumps and falls", "almost flat")),
+        PiecewiseLinear([0, 1, 1.01], [0, 0, 2000]),
+        PiecewiseLinear([0, 1e-3, 0.1, 50], [1, 900, 2, 40]),
+        PiecewiseLinear(np.linspace(0, 2, 30) ** 2, 2 + np.sin(np.arange(30))),
+    ],
+)
+def test_a_long_array_gives_the_same_values_as_short_ones(law):
+    model, omega = TwoState(law, MOTOR), np.geomspace(1e-3, 1e4, 6000)
+    assert_allclose(model.spectrum(omega)[::120], model.spectrum(omega[::120]), rtol=1e-10)
+    z = omega * (0.3 + 1j) - 0.5
+    assert_allclose(model.G(z)[::120], model.G(z[::120]), rtol=1e-10)
+
+
 def test_constant_rates_give_the_lorentzian():
     model, omega = TwoState(Exponential(2), PiecewiseLinear([0], [3])), np.array([0, 1, 50])
     assert model.cw_bias == pytest.approx(0.6)
