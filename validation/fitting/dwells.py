@@ -81,7 +81,7 @@ class Intervals:
         return Units.choose(self.traces, np.arange(n) // (2 * cycles), "blocks of intervals")
 
     @cached_property
-    def _bins(self) -> tuple[NDArray[np.intp], Floats]:
+    def bins(self) -> tuple[NDArray[np.intp], Floats]:
         """The bin of each interval, and the part of it that a censored one was seen to pass."""
         edges = self.grid.edges
         index = np.searchsorted(edges, self.ages * (1 + 1e-8), "right") - 1
@@ -90,7 +90,7 @@ class Intervals:
 
     def table(self, groups: NDArray[np.intp]) -> Floats:
         """Counts by group, state (CW first), unknown age, (ended, passed) and bin."""
-        index, part = self._bins
+        index, part = self.bins
         shape = (int(groups.max()) + 1, 2, 2, int(index.max()) + 1)
         cell = ((groups * 2 + ~self.is_cw) * 2 + self.aged) * shape[3] + index
         ended, stopped, partial = (

@@ -50,7 +50,7 @@ def fit(
     constraints = Constraints(fixed or {}, bounds or {})
     shapes = checked_shapes(shape, symmetric, constraints)
     counter, seed = Progress(progress, resamples), count("the seed", seed)
-    search = prepare(record, method, shapes, symmetric, constraints)
+    search = prepare(checked_intervals(record), method, shapes, symmetric, constraints)
     solution, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
     return _finish([search], solution, method, counter, seed, comparison)[0]
 
@@ -80,7 +80,10 @@ def fit_together(
     if shapes is None:
         raise InputError("the shape is 'auto'; records fitted together need a named shape")
     counter, seed = Progress(progress, resamples), count("the seed", seed)
-    searches = [prepare(record, method, shapes, symmetric, constraints) for record in records]
+    searches = [
+        prepare(checked_intervals(record), method, shapes, symmetric, constraints)
+        for record in records
+    ]
     slots = [slot for i, search in enumerate(searches) for slot in search.slots(shapes, i)]
     layout = Layout(slots, constraints)
     alone = [search.solve(shapes) for search in searches]
@@ -93,7 +96,7 @@ def fit_together(
 
 
 def prepare(
-    record: Record,
+    intervals: Intervals,
     method: str,
     shapes: Sequence[Shape] | None,
     symmetric: bool,
@@ -101,7 +104,7 @@ def prepare(
 ) -> Search:
     if method not in ("dwells", "spectrum"):
         raise InputError(f"the method is {method!r}; it must be 'dwells' or 'spectrum'")
-    intervals, states = checked_intervals(record), ("",) if symmetric else STATES
+    states = ("",) if symmetric else STATES
     for state, shape in zip(states, shapes or (), strict=False):
         free = sum(not constraints.names(constraints.fixed, state, name) for name in shape.units)
         if (events := intervals.events(state)) < _EVENTS_PER_PARAMETER * free:

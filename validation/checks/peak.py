@@ -1,0 +1,53 @@
+"""Is the peak real, or an effect of chance or of the fitted shape?"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from renewal import Propensity
+from renewal.arguments import Floats
+from validation.fitting.ages import Grid
+from validation.fitting.dwells import Intervals
+from validation.fitting.result import Fit
+from validation.fitting.transforms import Transform
+
+_RESAMPLES = 200
+
+
+def peak_test(intervals: Intervals, fit: Fit, rng: np.random.Generator) -> float | None:
+    """The larger p-value of two tests, so that a peak must pass both.
+
+    The intervals as they are, with no shape, must give more power at the peak than at 0 Hz. But
+    an instrument can make such a peak, so the resampled fits, which allow for it, must keep theirs.
+    """
+    if fit.peak_hz is None:
+        return None
+    units, grid = intervals.units, intervals.grid
+    tables = intervals.table(units.of)[:, :, 0]
+    resampled = units.resample(tables, np.bincount(units.of).astype(float), _RESAMPLES, rng)
+    tables = np.concatenate((tables.sum(axis=0, keepdims=True), resampled.data))
+    if fit.symmetric:
+        tables = tables.sum(axis=1, keepdims=True)
+    laws = (fit.model.cw, fit.model.ccw)
+    cumulatives = [_life_table(tables[:, i], grid, laws[i]) for i in range(tables.shape[1])]
+    slow = min(fit.peak_hz.value, 1 / intervals.longest) / 100
+    psd = Transform(Grid(grid.edges), math.tau * np.array([slow, fit.peak_hz.value]))(
+        cumulatives
+    ).psd
+    rise = np.diff(np.log(np.maximum(psd, 1e-12 * psd.max())), axis=1)[:, 0]
+    p = float(special.ndtr(-rise[0] / max(rise[1:].std() * resampled.spread, 1e-9)))
+    return max(p, 1 - fit.peak_support) if fit.peak_support is not None else p
+
+
+def _life_table(tables: Floats, grid: Grid, law: Propensity) -> Floats:
+    """K at the grid's nodes. The fitted law takes over at ages that no interval reached."""
+    ended, at_risk = tables[:, 0], tables.sum(axis=1)
+    steps = np.tile(np.diff(law.cumulative(grid.edges)), (len(tables), 1))
+    seen = -np.log1p(-np.minimum(ended / np.maximum(at_risk, 1e-300), 1 - 1e-15))
+    n = seen.shape[1]
+    steps[:, :n] = np.where(at_risk > 0, seen, steps[:, :n])
+    K = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))
+    return np.hstack((K, math.log(2) - np.logaddexp(-K[:, :-1], -K[:, 1:])))
