@@ -6,12 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import make_interp_spline
 
 from simulate import physics
 from simulate.fokker_planck import UnsolvableError, mechanics, state_index, unfold
 from simulate.parameters import Motor, Parameters
 from simulate.physics import Wells
-from simulate.steady import converged
+from simulate.steady import converged, speed_scale
 from simulate.tables import Table, load_table
 
 TOLERANCE = 0.02
@@ -60,51 +61,54 @@ def _stiff_linkage(parameters: Parameters, table: Table, load: float) -> str | N
         return None
     return (
         f"the linkage is stiff: at filament.stiffness={stiffness:g} one hop changes the torque by "
-        f"{stiffness * half_step:.2g} kT/rad, and {_verdict(error)}"
+        f"{stiffness * half_step:.2g} kT/rad, and {_verdict('switching rate', error)}"
     )
 
 
 def _fast_switching(
     motor: Motor, before: float, after: float, states: tuple[bool, ...] = _STATES
 ) -> str | None:
-    """To first order in the switching rate, two things that averaging leaves out.
+    """To first order in the switching rate, what averaging leaves out.
 
-    Switches drain the phases at which they are likely faster than these refill; and a rotor
-    that has just switched is not yet in its new steady state, so it may switch straight back.
+    Switches drain the phases at which they are likely faster than these refill. A rotor that
+    has just switched is not yet in its new steady state: it may switch straight back, and it
+    loses some of its travel. That loss counts only under an unchanging load, since it is nothing
+    beside the travel that reverses a twist.
     """
     if not motor.switch_rate:
         return None
     for cw in states:
-        drain, rebound = _memory(mechanics(motor), before, after, cw)
-        error = max(
-            abs(drain) * physics.switch_prefactor(motor, cw),
-            abs(rebound) * physics.switch_prefactor(motor, not cw),
-        )
-        if error > TOLERANCE:
-            return (
-                f"switching is as fast as the stators relax: at a load of {before:.3g} kT/rad "
-                f"{_verdict(error)}"
-            )
+        drain, rebound, slip = _memory(mechanics(motor), before, after, cw)
+        own, other = (physics.switch_prefactor(motor, state) for state in (cw, not cw))
+        errors = {
+            "switching rate": abs(drain) * own + abs(rebound) * max(own, other),
+            "speed": abs(slip) * 2 / (1 / own + 1 / other) if before == after else 0.0,
+        }
+        for name, error in errors.items():
+            if error > TOLERANCE:
+                return (
+                    f"switching is as fast as the stators relax: at a load of {before:.3g} kT/rad "
+                    f"{_verdict(name, error)}"
+                )
     return None
 
 
-def _verdict(error: float) -> str:
+def _verdict(name: str, error: float) -> str:
     size = f"about {error:.1%}" if error < 0.5 else "more than half"
-    return f"averaging would be wrong by {size}, where {TOLERANCE:.0%} is allowed"
+    return f"averaging would miss the {name} by {size}, where {TOLERANCE:.0%} is allowed"
 
 
 @lru_cache(maxsize=256)
-def _memory(motor: Motor, before: float, after: float, cw: bool) -> tuple[float, float]:
-    """Per unit prefactor, the excess of switches to come from the phases of a switch."""
+def _memory(motor: Motor, before: float, after: float, cw: bool) -> tuple[float, float, float]:
+    """Per unit prefactor: the excess switches before and after one, and the share of speed lost."""
     grid, old = converged(motor, before, cw)
     flux = old.probability * grid.switching
     flux /= flux.sum()
     new_grid, new = converged(motor, after, not cw)
-    phases, excess = unfold(new_grid, new.excess_switching)
+    phases, excess = unfold(new_grid, new.excess)
     mirrored = np.abs((new_grid.slots[:, None] + grid.slots + 0.5) % 1 - 0.5).argmin(axis=1)
-    landing = (motor.mirror_offset - grid.edges[:-1]) % 1
-    rebound = sum(
-        flux[:, state] @ np.interp(landing, phases, excess[:, new_state])
-        for state, new_state in enumerate(state_index(grid.counts[:, mirrored]))
-    )
-    return float(np.vdot(flux, old.excess_switching)), float(rebound)
+    landing = make_interp_spline(phases, excess, k=1)((motor.mirror_offset - grid.edges[:-1]) % 1)
+    drain, forgone = np.tensordot(flux, old.excess)
+    rebound, lead = np.tensordot(flux, landing[:, state_index(grid.counts[:, mirrored])])
+    slip = (forgone - lead) * old.switching / speed_scale(motor, old.speed, old.diffusion)
+    return float(drain), float(rebound), float(slip)

@@ -19,12 +19,14 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from renewal import InputError
-from simulate import physics, ring
+from simulate import physics
+from simulate.hop_chain import HopChain
 from simulate.parameters import Motor
 from simulate.physics import Array, Surface
+from simulate.ring import Links, Ring
 
-# The numbers in one array of rates [node, from, to]; about ten such arrays are alive at once.
-_MAX_RATES = 2**23
+# `Ring` holds about ten arrays of nodes × states² rates; `HopChain`, a hundred of nodes × states.
+_MAX_RATES, _MAX_UNKNOWNS = 2**21, 2**18
 _DIGITS = 6
 
 
@@ -43,18 +45,21 @@ class Grid:
     edges: Array  # the nodes and the end of the cell
     volumes: Array  # by node
     climb: Array  # the rise in energy to the next node
-    hops: Array  # [node, from, to]
+    hops: Links
     switching: Array  # per unit prefactor
 
 
 class Solution(NamedTuple):
-    """Speed in rad/s, diffusion in rad²/s, and the switching rate per unit prefactor."""
+    """Speed in rad/s, diffusion in rad²/s, and the switching rate per unit prefactor.
+
+    `excess` is by [node, state, 2]: the switches and the rad to come, beyond the mean ones.
+    """
 
     speed: float
     diffusion: float
     switching: float
     probability: Array
-    excess_switching: Array
+    excess: Array
 
 
 def register(motor: Motor, cw: bool) -> tuple[Array, NDArray[np.int64]]:
@@ -75,6 +80,12 @@ def is_mirror_symmetric(motor: Motor) -> bool:
     )
 
 
+def same_register(motor: Motor) -> bool:
+    """Whether CW and CCW have the very same grid, counted from the first stator."""
+    ccw, cw = register(motor, False), register(motor, True)
+    return len(ccw[0]) == len(cw[0]) and all(map(_same, ccw, cw))
+
+
 def mechanics(motor: Motor) -> Motor:
     """The motor without the two parameters that only scale its switching rate: a cache key."""
     return replace(motor, switch_rate=1.0, cw_preference=0.0)
@@ -93,7 +104,7 @@ def make_grid(motor: Motor, cw: bool, refinement: int) -> Grid:
     )
     edges = _edges(motor, slots, 0.5 * shift / len(sizes), sizes.max(), refinement)
     n_states = math.prod(sizes + 1)
-    if (len(edges) - 1) * n_states**2 > _MAX_RATES:
+    if (len(edges) - 1) * n_states > _MAX_UNKNOWNS:
         raise UnsolvableError(
             f"the steady state of {motor.stators} stators at {len(sizes)} different phases needs "
             f"{n_states} joint states on {len(edges) - 1} nodes, more than the solver can hold. "
@@ -110,13 +121,15 @@ def make_grid(motor: Motor, cw: bool, refinement: int) -> Grid:
     share, nudge = (widths / 2 / volumes)[:, None], 1e-3 * widths.min()
     rates = share * physics.hop_rate(surface, phases[:-1] + nudge * surface.box)
     rates += (1 - share) * physics.hop_rate(surface, phases[:-1] - nudge * surface.box)
-    hops = np.zeros((len(widths), n_states, n_states))
-    for slot in range(len(slots)):
-        sources = np.flatnonzero(counts[:, slot])
-        after = counts[sources]
-        after[:, slot] -= 1
-        after[:, slot - len(sizes)] += 1
-        hops[:, sources, state_index(after)] = np.outer(rates[:, slot], counts[sources, slot])
+    before, slot = np.nonzero(counts)
+    one = np.eye(len(slots), dtype=int)
+    after = state_index(counts[before] - one[slot] + one[slot - len(sizes)])
+    node, hop = np.nonzero(rates[:, slot])
+    hops = Links(
+        node * n_states + before[hop],
+        node * n_states + after[hop],
+        rates[node, slot[hop]] * counts[before, slot][hop],
+    )
     return Grid(
         motor,
         slots,
@@ -138,34 +151,31 @@ def state_index(counts: NDArray[np.int64]) -> NDArray[np.int64]:
 
 def solve(grid: Grid, torque: float) -> Solution:
     """The steady state on one grid, right to second order in its spacing."""
-    period, states = grid.motor.period, np.arange(len(grid.counts))
-    step = np.diff(grid.edges)[:, None] * period
-    rise = grid.climb + torque * step
-    # Each link leads from [node, state] to the next node, and there to the state `ahead`.
-    nodes = np.arange(len(step))[:, None]
-    next_nodes, ahead = np.roll(nodes, -1), np.tile(states, (len(step), 1))
-    ahead[-1] = grid.relabel
-    conductance = 1 / (grid.motor.friction * step * period)
-    forth = conductance / exprel(np.minimum(rise, 600)) / grid.volumes[nodes]
-    back = conductance / exprel(np.minimum(-rise, 600)) / grid.volumes[next_nodes]
-    up, down = np.zeros((2, *grid.hops.shape))
-    up[nodes, states, ahead], down[next_nodes, ahead, states] = forth, back
+    period, hops, (n_nodes, n_states) = grid.motor.period, grid.hops, grid.climb.shape
+    here = np.arange(n_nodes * n_states)
+    ahead = np.append(here[n_states:], grid.relabel)
+    # The moves to the next node, and then those back from it.
+    source, target = np.append(here, ahead), np.append(ahead, here)
+    step = np.outer([1, -1], np.diff(grid.edges).repeat(n_states) * period).ravel()
+    rise = np.append(grid.climb, -grid.climb) + torque * step
+    resistance = grid.motor.friction * np.abs(step) * period * grid.volumes[source // n_states]
+    moves = Links(source, target, 1 / (resistance * exprel(np.minimum(rise, 600))))
 
-    reduced = ring.reduce_ring(grid.hops, up, down)
-    p = ring.stationary(reduced)
-    drift = forth * step
-    drift[next_nodes, ahead] -= back * step
+    solver = Ring if n_nodes * n_states**2 <= _MAX_RATES else HopChain
+    chain = solver(moves, hops, (n_nodes, n_states))
+    p, drift = chain.stationary(), np.bincount(source, moves.rate * step)
     # The angle plus its expected excess is a martingale, whose squared jumps add up to 2Dt.
-    lead = ring.excess(reduced, p, drift)
-    spread = np.sum(
-        (p * forth + p[next_nodes, ahead] * back) * (step + lead[next_nodes, ahead] - lead) ** 2
-    ) + np.sum(p[:, :, None] * grid.hops * (lead[:, None, :] - lead[:, :, None]) ** 2)
+    lead, switching = chain.excess(p, drift), grid.switching.ravel()
+    spread = sum(
+        p[links.source] * links.rate @ (turn + lead[links.target] - lead[links.source]) ** 2
+        for links, turn in ((moves, step), (hops, 0))
+    )
     return Solution(
-        float(np.vdot(p, drift)),
+        float(p @ drift),
         float(spread / 2),
-        float(np.vdot(p, grid.switching)),
-        p,
-        ring.excess(reduced, p, grid.switching),
+        float(p @ switching),
+        p.reshape(n_nodes, n_states),
+        np.column_stack((chain.excess(p, switching), lead)).reshape(n_nodes, n_states, 2),
     )
 
 

@@ -12,8 +12,8 @@ from simulate import step
 from simulate.averaging import averaging_failure
 from simulate.fokker_planck import UnsolvableError
 from simulate.lanes import N_SLOW, SIGN, SWITCH, TIME, WELL, WINDING, Engine, State
-from simulate.parameters import Parameters, number
-from simulate.physics import Array, Wells
+from simulate.parameters import Motor, Parameters, number
+from simulate.physics import Array, Wells, switch_prefactor
 from simulate.steady import steady_state
 from simulate.tables import stall_bound
 
@@ -57,7 +57,7 @@ def make_plan(
     failure = averaging_failure(parameters)
     if failure and engine == "averaged":
         raise InputError(f"the averaged engine does not apply: {failure}. Use the heun engine")
-    settling, intervals = _time_scales(parameters)
+    hopping, settling, intervals = _time_scales(parameters)
 
     pilot = None
     if not failure:
@@ -81,7 +81,7 @@ def make_plan(
         "it was asked for" if engine == "heun" else failure or f"dt = {dt:g} s resolves the hops",
         dt,
         intervals,
-        burn_time=2 * (_stator_time(parameters) if pilot else settling),
+        burn_time=2 * (hopping if pilot else settling),
         burn_switches=0,
         pilot=pilot,
         warning=step.step_warning(parameters, dt),
@@ -140,30 +140,35 @@ def _first_state(plan: Plan, seed: np.random.SeedSequence, at_switch: bool) -> A
     return slow
 
 
-def _stator_time(parameters: Parameters) -> float:
-    """Some twenty hops of each stator, roughly."""
-    return 50 * parameters.motor.stators / step.fastest_rate(parameters)
-
-
-def _time_scales(parameters: Parameters) -> tuple[float, tuple[float, float]]:
-    """Roughly, the time to wind the filament up, and the mean intervals of CCW and CW."""
-    motor, load = parameters.motor, parameters.load
+def _time_scales(parameters: Parameters) -> tuple[float, float, tuple[float, float]]:
+    """Roughly: the times for stators and for filament to settle, and the mean intervals."""
+    motor, load, slowdown = parameters.motor, parameters.load, 1
     try:
         free = steady_state(motor, load.torque)
-        slowdown = 1
     except UnsolvableError:
         slowdown, motor = motor.stators, replace(motor, stators=1, stator_angles=None)
         free = steady_state(motor, load.torque / slowdown)
-    settling, rate = _stator_time(parameters), free.switch_rate
+    speed = max(2 * math.pi * abs(free.speed_hz), free.diffusion / motor.period) / slowdown
+    # At least five hops of each stator.
+    hopping = max(
+        50 * parameters.motor.stators / step.fastest_rate(parameters), 2.5 * motor.period / speed
+    )
+    winding, torque = 0.0, free.torque
     if load.kind == "viscous":
         wells, stall = Wells.of(parameters), stall_bound(motor)
-        speed = max(2 * math.pi * free.speed_hz, free.diffusion / motor.period) / slowdown
         relaxation = wells.stiffnesses.min() * (1 / load.friction + free.diffusion / slowdown / 2)
         # A stiff filament stalls the motor before it can leave its well.
         threshold = np.diff(wells.centres).min(initial=math.inf) * wells.stiffnesses.min() / 2
         travel = np.ptp(wells.centres) if threshold < 1.5 * stall * slowdown else 0.0
-        settling += travel / speed + 4 / relaxation
-        rate = steady_state(motor, stall / (1 + stall / (load.friction * speed))).switch_rate
-    ratio, wait = math.exp(motor.cw_preference), 1 / max(rate, 1e-250)
-    winding = min(settling, wait) if load.kind == "viscous" else 0.0
-    return float(settling), (wait + winding, wait * ratio + winding)
+        winding = float(travel / speed + 4 / relaxation)
+        torque = stall / (1 + stall / (load.friction * speed))
+    # However fast the mean rate, the stators must bring the rotor to where it can switch.
+    ccw, cw = (hopping / 10 + 1 / max(_rate(motor, torque, cw), 1e-250) for cw in (False, True))
+    return hopping, hopping + winding, (ccw + min(winding, ccw), cw + min(winding, cw))
+
+
+def _rate(motor: Motor, torque: float, cw: bool) -> float:
+    try:
+        return steady_state(motor, torque, cw=cw).switch_rate
+    except UnsolvableError:
+        return switch_prefactor(motor, cw)

@@ -7,6 +7,7 @@ counts is so settled before its length is known, and plain means of the interval
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +33,7 @@ class Group:
     span: float
     state: State = field(default_factory=dict)
     times: list[list[Array]] = field(default_factory=list)
+    busy: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def done(self) -> bool:
@@ -173,9 +175,11 @@ class Group:
 def make_groups(plan: Plan, seed: int, switches: int | None, duration: float | None) -> list[Group]:
     """Split a request by its size alone, so that the number of workers cannot change a result."""
     lanes = plan.engine.lanes
-    size = switches or (duration or 0) / (sum(plan.intervals) / 2)
+    interval = sum(plan.intervals) / 2
+    size = switches or (duration or 0) / interval
     if plan.name == "heun":  # two groups for two cores, even if that shortens the traces
-        wanted = max(size / (32 * lanes), 2 if duration or size > lanes else 1)
+        per_lane = max(32, 8 * plan.burn_time / interval)
+        wanted = max(size / (per_lane * lanes), 2 if duration or size > lanes else 1)
     else:
         wanted = max(size / 2500, 1)
     n = 2 ** min(int(np.log2(wanted)), 6)

@@ -10,8 +10,17 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simulate.physics import Array
+
+
+class Links(NamedTuple):
+    """Transitions between states, which are numbered by node and then by inner state."""
+
+    source: NDArray[np.intp]
+    target: NDArray[np.intp]
+    rate: Array
 
 
 class _Level(NamedTuple):
@@ -24,51 +33,50 @@ class _Level(NamedTuple):
     exit_down: Array
 
 
-class Reduction(NamedTuple):
-    levels: list[_Level]
-    last: Array
+class Ring:
+    """`shape` is (nodes, inner states), with a power of two of nodes."""
 
+    def __init__(self, moves: Links, hops: Links, shape: tuple[int, int]) -> None:
+        within, up, down = blocks = np.zeros((3, *shape, shape[1]))
+        for links in (moves, hops):
+            node, state = np.divmod(links.source, shape[1])
+            new_node, new_state = np.divmod(links.target, shape[1])
+            blocks[(new_node - node + 1) % shape[0] - 1, node, state, new_state] = links.rate
+        self._shape, self._levels, inner = shape, [], np.arange(shape[1])
+        while len(within) > 1:
+            leaving = -within[1::2]
+            leaving[:, inner, inner] = (within[1::2] + up[1::2] + down[1::2]).sum(axis=2)
+            # Transposed, the matrix is dominant by columns, and LAPACK swaps no rows.
+            stay = np.linalg.inv(leaving.mT).mT
+            exit_up, exit_down = stay @ up[1::2], stay @ down[1::2]
+            up, down = up[::2].copy(), down[::2].copy()
+            self._levels.append(_Level(up, down, stay, exit_up, exit_down))
+            within = within[::2] + up @ exit_down + down @ _previous(exit_up)
+            within[:, inner, inner] = 0
+            up, down = up @ exit_up, down @ _previous(exit_down)
+        self._last = (within + up + down)[0]
+        self._last[inner, inner] = 0
 
-def reduce_ring(within: Array, up: Array, down: Array) -> Reduction:
-    """Take rates [node, from, to] within a node, to the next and to the previous, of 2ⁿ nodes."""
-    levels = []
-    inner = np.arange(within.shape[1])
-    while len(within) > 1:
-        leaving = -within[1::2]
-        leaving[:, inner, inner] = (within[1::2] + up[1::2] + down[1::2]).sum(axis=2)
-        # Transposed, the matrix is dominant by columns, and LAPACK swaps no rows.
-        stay = np.linalg.inv(leaving.mT).mT
-        level = _Level(up[::2].copy(), down[::2].copy(), stay, stay @ up[1::2], stay @ down[1::2])
-        levels.append(level)
-        within = within[::2] + level.up @ level.exit_down + level.down @ _previous(level.exit_up)
-        within[:, inner, inner] = 0
-        up, down = level.up @ level.exit_up, level.down @ _previous(level.exit_down)
-    last = (within + up + down)[0]
-    last[inner, inner] = 0
-    return Reduction(levels, last)
+    def stationary(self) -> Array:
+        """The probability of each state."""
+        p = _stationary_of_rates(self._last)[None, None, :]
+        for level in reversed(self._levels):
+            p = _interleave(p, (p @ level.up + _next(p @ level.down)) @ level.stay)
+        return p.ravel() / p.sum()
 
-
-def stationary(ring: Reduction) -> Array:
-    """The probability of each [node, state]."""
-    p = _stationary_of_rates(ring.last)[None, None, :]
-    for level in reversed(ring.levels):
-        p = _interleave(p, (p @ level.up + _next(p @ level.down)) @ level.stay)
-    return p[:, 0] / p.sum()
-
-
-def excess(ring: Reduction, p: Array, values: Array) -> Array:
-    """∫ (the mean of `values` a time t after a start at [node, state], less their mean) dt."""
-    source, gathered = (values - np.vdot(p, values))[:, :, None], []
-    for level in ring.levels:
-        gathered.append(level.stay @ source[1::2])
-        source = source[::2] + level.up @ gathered[-1] + level.down @ _previous(gathered[-1])
-    free = np.arange(p.shape[1]) != p[0].argmax()
-    leaving = np.diag(ring.last.sum(axis=1)) - ring.last
-    total = np.zeros_like(source)
-    total[0, free] = np.linalg.solve(leaving[free][:, free], source[0, free])
-    for level, own in zip(reversed(ring.levels), reversed(gathered), strict=True):
-        total = _interleave(total, own + level.exit_down @ total + level.exit_up @ _next(total))
-    return total[:, :, 0] - np.vdot(p, total)
+    def excess(self, p: Array, values: Array) -> Array:
+        """∫ (the mean of `values` a time t after a start in each state, less their mean) dt."""
+        source, gathered = (values - p @ values).reshape(*self._shape, 1), []
+        for level in self._levels:
+            gathered.append(level.stay @ source[1::2])
+            source = source[::2] + level.up @ gathered[-1] + level.down @ _previous(gathered[-1])
+        free = np.arange(len(self._last)) != p[: len(self._last)].argmax()
+        leaving = np.diag(self._last.sum(axis=1)) - self._last
+        total = np.zeros_like(source)
+        total[0, free] = np.linalg.solve(leaving[free][:, free], source[0, free])
+        for level, own in zip(reversed(self._levels), reversed(gathered), strict=True):
+            total = _interleave(total, own + level.exit_down @ total + level.exit_up @ _next(total))
+        return total.ravel() - p @ total.ravel()
 
 
 def _stationary_of_rates(rates: Array) -> Array:

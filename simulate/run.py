@@ -90,6 +90,8 @@ def simulate(
         compile_kernels(plan)
         _run(groups, workers, save, progress or (lambda fraction: None))
     except KeyboardInterrupt:
+        for group in groups:  # a second Ctrl-C may have cut short the wait for the threads
+            group.busy.acquire()
         save()
         raise Interrupted(_record(groups, metadata | {"interrupted": True})) from None
     record = _record(groups, metadata)
@@ -124,12 +126,13 @@ def _run(
     save: Callable[[], None],
     progress: Callable[[float], None],
 ) -> None:
-    """Work in rounds. Between them, and after any exception, every group is at rest."""
+    """Work in rounds. Between them, every group is at rest."""
     pause, shown = threading.Event(), 0.0
 
     def work(group: Group) -> None:
-        while not (pause.is_set() or group.done):
-            group.advance()
+        with group.busy:
+            while not (pause.is_set() or group.done):
+                group.advance()
 
     while not all(group.done for group in groups):
         started = time.monotonic()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from simulate.fokker_planck import (
     UnsolvableError,
     make_grid,
     mechanics,
+    same_register,
     solve,
     unfold,
 )
@@ -82,7 +84,12 @@ def torque_speed(motor: Motor, torques: ArrayLike, *, cw: bool = False) -> tuple
 
 def converged(motor: Motor, torque: float, cw: bool) -> tuple[Grid, Solution]:
     """Halve the grid's spacing until two solutions agree, and extrapolate to none (Richardson)."""
-    motor, coarse = mechanics(motor), None
+    return _converged(mechanics(motor), torque, cw and not same_register(motor))
+
+
+@lru_cache(maxsize=8)
+def _converged(motor: Motor, torque: float, cw: bool) -> tuple[Grid, Solution]:
+    coarse = None
     make_grid(motor, cw, 1)  # refuse a motor that is too large before any work
     for refinement in range(7):
         grid = make_grid(motor, cw, refinement)
