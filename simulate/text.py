@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE = 2**16
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -29,7 +30,7 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_FILE_BYTES) 
     data = read_bytes(path, max_bytes=max_bytes)
     encoding = find_encoding(data)
     try:
-        text = data.decode(encoding)
+        text = _decode(data, encoding)
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} begins as {encoding} text, but byte {error.start} is not. The file is cut "
@@ -74,7 +75,7 @@ def find_encoding(data: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:
         return "utf-16-be"
-    if data.isascii() or _decodes(data, "utf-8"):
+    if data.isascii() or _decodes(data, "utf-8") or _is_mostly_utf8(data):
         return "utf-8"
     # A lone µ or ° is too little for a statistical guess, and is nearly always Western.
     if _decodes(data, "cp1252") and not re.search(rb"[\x80-\xff]{3}", data[:_SAMPLE]):
@@ -83,6 +84,21 @@ def find_encoding(data: bytes) -> str:
 
     match = from_bytes(data[:_SAMPLE]).best()
     return match.encoding if match and _decodes(data, match.encoding) else "latin-1"
+
+
+def _decode(data: bytes, encoding: str) -> str:
+    if not encoding.startswith("utf-8"):
+        return data.decode(encoding)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:  # a few bytes were pasted in from a Western code page
+        return data.decode(encoding, "surrogateescape").translate(_STRAY_BYTES)
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data[:_SAMPLE].decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    return sum(not character.isascii() for character in text) - strays > 2 * strays
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

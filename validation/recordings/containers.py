@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from renewal import InputError
-from validation.recordings.cells import find_decimal_mark
+from validation.recordings.cells import find_decimal_mark, is_number
 from validation.recordings.grid import assemble, parse_rows
 from validation.recordings.limits import check_trace_count, check_unpacked_size
 from validation.recordings.options import ReadOptions, choose, listing
@@ -142,8 +142,12 @@ def read_excel(path: Path, options: ReadOptions) -> Table:
         with path.open("rb") as file:
             book = calamine.CalamineWorkbook.from_filelike(file)
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        name = _choose_part([n for n, sheet in sheets.items() if sheet.height], path, options)
-        check_unpacked_size(32 * math.prod(n + 1 for n in sheets[name].end), path.name)
+        sheets = {name: sheet for name, sheet in sheets.items() if sheet.height}
+        for sheet in sheets.values():
+            check_unpacked_size(32 * math.prod(n + 1 for n in sheet.end), path.name)
+        tables = [name for name, sheet in sheets.items() if _has_numbers(sheet)]
+        is_clear = len(tables) == 1 and options.dataset is None
+        name = tables[0] if is_clear else _choose_part(list(sheets), path, options)
         rows = [list(map(_cell_text, row)) for row in sheets[name].to_python(skip_empty_area=False)]
     filled = [place for place, row in enumerate(rows) if "".join(row).strip()]
     filled = [place for place in filled if not rows[place][0].startswith("# ")]
@@ -158,7 +162,15 @@ def read_excel(path: Path, options: ReadOptions) -> Table:
     parser = CellParser(stated or find_decimal_mark(texts, None))
     block = parse_rows([rows[line - 1] for line in lines], lines, parser)
     names = names and [name.removesuffix("e0") if name[:1].isdigit() else name for name in names]
+    if is_clear and len(sheets) > 1:
+        notes.append(f"{path.name}: read sheet {name!r}, the only one of numbers (--dataset).")
     return assemble([block], path.name, names, parser, notes, "row")
+
+
+def _has_numbers(sheet: Any) -> bool:
+    """Whether a sheet is a table, and not a page of notes."""
+    rows = sheet.to_python(nrows=200)
+    return sum(any(is_number(_cell_text(cell)) for cell in row[:40]) for row in rows) > 2
 
 
 def _cell_text(cell: Any) -> str:

@@ -95,8 +95,6 @@ def find_switches(name: str, speed: Speed, clock: Clock, options: ReadOptions) -
 
 def _screen(speed: Speed, cuts: list[Cut], options: ReadOptions) -> tuple[Speeds, Levels | None]:
     """The speeds without lone glitches and with NaN for noise, which is added to `cuts`."""
-    from validation.recordings.kernels import despike
-
     values = speed.values
     present = values.size - sum(stop - first for first, stop, _ in cuts)
     if present < 8:
@@ -105,7 +103,7 @@ def _screen(speed: Speed, cuts: list[Cut], options: ReadOptions) -> tuple[Speeds
     is_wild = screening.find_wild_frames(speed, levels)
     if is_wild.any():
         cuts += (noise := screening.find_noise(speed, is_wild))
-        values = despike(values, is_wild)
+        values = screening.despiked(values, is_wild)
         for first, stop, _ in noise:
             values[first:stop] = np.nan
         if noise and np.count_nonzero(~np.isnan(values)) < _LEAST_USABLE * present:

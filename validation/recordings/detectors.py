@@ -21,7 +21,7 @@ def hysteresis_detector(low: float, high: float) -> Detector:
 
 
 def hmm_detector(levels: Levels) -> Detector:
-    """A hidden Markov model: each state gives its own speed, or now and then a pause or a glitch."""
+    """A hidden Markov model: a state gives its own speed, or at times a pause or a glitch."""
     from validation.recordings.kernels import to_bins, viterbi
 
     reach = 2 * levels.faster

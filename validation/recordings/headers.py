@@ -77,7 +77,7 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=4096)
 def parse_heading(name: str) -> Heading:
     """Read `Duration (ms)`, `speed_rad_per_s`, `time/s`, `x_1` and the like."""
-    stem, unit = _split_unit(name.strip()[:200])
+    stem, unit = _split_unit(unicodedata.normalize("NFKC", name.strip()[:200].replace("º", "°")))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem)
     words = " ".join(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))
     role = next((role for role, rule in _ROLES.items() if re.fullmatch(rule, words)), None)

@@ -39,6 +39,8 @@ def read_dwells(layout: Layout, options: ReadOptions, guesses: list[str]) -> Res
     table = layout.table
     columns = [column for column in layout.candidates() if not table.is_empty(column)]
     state = _state_column(layout, columns, guesses)
+    if state is None and (empty := layout.having("state")) and not layout.chosen:
+        raise InputError(f"{table.source}: column {table.name(empty[0])!r} is empty; fill it in")
     others = [c for c in columns if c != state and layout.roles.get(c) not in ("start", "end")]
     numeric = [column for column in others if not table.is_text(column)] or others
     if state is not None:

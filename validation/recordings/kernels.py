@@ -44,17 +44,6 @@ def wild_frames(speeds: Any, jump: float, fastest: float) -> Any:
 
 
 @_kernel
-def despike(speeds: Any, is_wild: Any) -> Any:
-    """A copy in which each wild frame is the median of itself and its neighbours."""
-    calm = speeds.copy()
-    for i in range(1, speeds.size - 1):
-        if is_wild[i] and not math.isnan(speeds[i - 1] + speeds[i + 1]):
-            low, high = min(speeds[i - 1], speeds[i + 1]), max(speeds[i - 1], speeds[i + 1])
-            calm[i] = min(max(speeds[i], low), high)
-    return calm
-
-
-@_kernel
 def running_mean(speeds: Any, window: int, cap: float) -> Any:
     """The centred mean of values held within ±`cap`. Next to a gap it has fewer frames."""
     means = np.empty(speeds.size, np.float32)
@@ -94,15 +83,19 @@ def viterbi(symbols: Any, evidence: Any, penalty: float, prior: float) -> Any:
     the recursion needs only the difference of the two path scores.
     """
     path = np.empty(symbols.size, np.uint8)
-    lead = prior
-    for i in range(symbols.size):
+    lead, i = prior, 0
+    while i < symbols.size:
         lead = min(max(lead, -penalty), penalty) + evidence[symbols[i]]
         path[i] = 1 if lead > penalty else 0 if lead < -penalty else 2
+        i += 1
+        # Most frames only confirm state 0, and need not wait for the sum before them.
+        while lead < -penalty and i < symbols.size and evidence[symbols[i]] < 0:
+            lead, path[i] = evidence[symbols[i]] - penalty, 0
+            i += 1
     state = np.uint8(lead + prior > 0)
     for i in range(symbols.size - 1, -1, -1):
         if path[i] == 2:
-            path[i] = state
-        state = path[i]
+            path[i] = path[i + 1] if i + 1 < symbols.size else state
     return path.view(np.bool_)
 
 

@@ -179,8 +179,11 @@ def _find_time_column(
     first = next(iter(free), None)
     if first is None or len(roles) < 2 or options.signal in ("dwells", "switches"):
         return None
-    unit = parse_heading(table.name(first)).unit
-    if free[first] is None and (unit in SECONDS or _rises_evenly(table, first)):
+    # A column in seconds that does not rise holds durations.
+    in_seconds = parse_heading(table.name(first)).unit in SECONDS
+    rises = np.mean(np.diff(table.values[:2000, first], prepend=-np.inf) > 0) > 0.9
+    is_state = state_in_name(table.name(first), options.label_names)
+    if not (free[first] or is_state) and ((in_seconds and rises) or _rises_evenly(table, first)):
         guesses.append(f"Column {table.name(first)!r} is the time (--time-column).")
         return first
     return None
@@ -229,7 +232,7 @@ def _find_signal(
             return "switches"
     if len(found) == 1:
         return found[0]
-    names = listing([table.name(column) for column in columns])
+    names = listing([table.name(column) for column in columns or roles])
     problem = f"holds {' and '.join(found)}" if found else "does not say what its numbers are"
     raise InputError(
         f"{table.source} {problem} (columns {names}). Choose with --signal "

@@ -14,46 +14,58 @@ _TURNS_PER_BLOCK = 4
 _SMALLEST_BLOCK = 48
 _POINTS_PER_FIT = 128
 _MOST_BLOCKS = 2000
+_CHUNK = 2**16
 
 
-def find_angle(x: Floats, y: Floats) -> Floats | None:
-    """The wrapped angle in turns, or None if the positions form no ring.
+def find_angle(x: Floats, y: Floats) -> NDArray[np.float32] | None:
+    """The wrapped angle in radians, or None if the positions form no ring.
 
     An ellipse is fitted to each block of a few turns. Blocks in which the bead pauses or is lost
     fit none, so they do not pull the centre, as they would pull a running mean.
     """
     size = min(x.size, y.size)
-    points = np.empty(size, complex)
-    points.real, points.imag = x[:size], y[:size]
-    points[~np.isfinite(points)] = np.nan
-    if np.count_nonzero(~np.isnan(points)) < 12:
+
+    def points(frames: Any) -> Points:
+        z = np.empty(x[frames].shape, complex)
+        z.real, z.imag = x[frames], y[frames]
+        z[~(np.abs(z.real) + np.abs(z.imag) < 1e100)] = np.nan
+        return z
+
+    x, y = x[:size], y[:size]
+    if size < 12:
         return None
-    block = min(size, max(_SMALLEST_BLOCK, round(_TURNS_PER_BLOCK * _frames_per_turn(points))))
+    length = min(size, _CHUNK)
+    firsts = np.linspace(0, size - length, min(size // length, 4)).astype(int)
+    period = _frames_per_turn(points(firsts[:, None] + np.arange(length)))
+    block = min(size, max(_SMALLEST_BLOCK, round(_TURNS_PER_BLOCK * period)))
     starts = np.linspace(0, size - block, min(2 * size // block - 1, _MOST_BLOCKS)).astype(int)
     # Uneven picks cannot fall in step with the rotation.
     picks = np.sort(np.random.default_rng(0).permutation(block)[:_POINTS_PER_FIT])
     frames = starts[:, None] + picks
-    middles, samples = frames.mean(axis=1), points[frames]
+    middles, samples = frames.mean(axis=1), points(frames)
     centres, shapes, is_ring = _fit_ellipses(samples)
     if not is_ring.any():
         return None
     # Without the drift within each block, a second fit is sharper.
-    drift = _line_through(middles[is_ring], centres[is_ring], frames)
+    drift = np.interp(frames, middles[is_ring], _without_outliers(centres[is_ring]))
     shifts, shapes, still_ring = _fit_ellipses(samples - drift)
     if not still_ring.any():
         return None
     centres = (drift.mean(axis=1) + shifts)[still_ring]
-    points -= _line_through(middles[still_ring], centres, np.arange(size))
     shape = complex(np.median(shapes[still_ring].real), np.median(shapes[still_ring].imag))
-    return np.angle(_to_circle(points, shape)) / (2 * np.pi)
+    middles, centres = middles[still_ring], _without_outliers(centres)
+    angles = np.empty(size, np.float32)
+    for first in range(0, size, _CHUNK):
+        stop = min(first + _CHUNK, size)
+        centred = points(slice(first, stop)) - np.interp(np.arange(first, stop), middles, centres)
+        angles[first:stop] = np.angle(_to_circle(centred, shape).astype(np.complex64))
+    return angles
 
 
-def _frames_per_turn(points: Points) -> float:
+def _frames_per_turn(pieces: Points) -> float:
     """From the strongest line in the spectrum of the positions, above that of their drift."""
-    size = min(points.size, 2**16)
-    starts = np.linspace(0, points.size - size, min(points.size // size, 4)).astype(int)
-    pieces = points[starts[:, None] + np.arange(size)]
-    pieces = np.nan_to_num(pieces - np.nanmean(points[:: points.size // 2**16 + 1]))
+    size, counts = pieces.shape[1], np.maximum((~np.isnan(pieces)).sum(axis=1, keepdims=True), 1)
+    pieces = np.nan_to_num(pieces - np.nansum(pieces, axis=1, keepdims=True) / counts)
     power = (np.abs(np.fft.fft(pieces * np.hanning(size))) ** 2).sum(axis=0)
     cycles = np.abs(np.fft.fftfreq(size, 1 / size))
     octaves = np.floor(2 * np.log2(np.maximum(cycles, 1))).astype(int)
@@ -98,9 +110,10 @@ def _to_circle(points: Points, shape: Any) -> Points:
     return points - shape / (1 + np.sqrt(1 - np.abs(shape) ** 2)) * points.conj()
 
 
-def _line_through(times: Floats, centres: Points, at: Any) -> Points:
-    if centres.size >= 3:
-        triples = np.stack([centres[:-2], centres[1:-1], centres[2:]])
-        medians = np.median(triples.real, axis=0) + 1j * np.median(triples.imag, axis=0)
-        centres = np.concatenate((centres[:1], medians, centres[-1:]))
-    return np.interp(at, times, centres)
+def _without_outliers(centres: Points) -> Points:
+    """A running median of three."""
+    if centres.size < 3:
+        return centres
+    triples = np.stack([centres[:-2], centres[1:-1], centres[2:]])
+    medians = np.median(triples.real, axis=0) + 1j * np.median(triples.imag, axis=0)
+    return np.concatenate((centres[:1], medians, centres[-1:]))

@@ -16,7 +16,7 @@ from validation.recordings.options import ReadOptions
 from validation.recordings.recording import Recording, Trace
 from validation.recordings.states import Labels
 
-_COARSEST = 2.5  # times the resolution of the typical trace
+_COARSEST = 2.0  # times the resolution of the typical trace
 
 
 def pool(

@@ -42,7 +42,7 @@ def from_speed(
     return Speed(speeds, "Hz" if factor else "")
 
 
-def from_angle(angles: Floats, turns_per_unit: float, interval: float) -> Speed:
+def from_angle(angles: NDArray[np.floating], turns_per_unit: float, interval: float) -> Speed:
     """The speed from each frame to the next."""
     from validation.recordings.kernels import angle_steps
 

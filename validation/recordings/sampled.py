@@ -61,7 +61,7 @@ class Sampled:
             clock = clocks[group]
             if layout.signal == "state":
                 states = self._states[columns[0]][rows]
-                values = clock.spread(np.where(states == UNKNOWN, np.nan, states))
+                values = clock.spread(np.where(states == UNKNOWN, np.float32("nan"), states))
                 yield from_states(name, _trimmed(values), clock)
                 continue
             series = [_trimmed(clock.spread(table.numbers(column))) for column in columns]
@@ -73,7 +73,7 @@ class Sampled:
                 yield Found(name, (), refusal="stuck: its positions form no ring")
                 continue
             else:
-                speed = rotation.from_angle(angle, 1.0, clock.interval)
+                speed = rotation.from_angle(angle, 1 / (2 * np.pi), clock.interval)
             yield find_switches(name, speed, clock, options)
 
 

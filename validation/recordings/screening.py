@@ -58,6 +58,14 @@ def find_noise(speed: Speed, is_wild: Flags) -> list[Cut]:
     return [(first, stop, _cause(speed, first, stop)) for first, stop in merged]
 
 
+def despiked(speeds: Speeds, is_wild: Flags) -> Speeds:
+    """A copy in which each wild frame is the median of itself and its neighbours."""
+    calm, frames = speeds.copy(), np.flatnonzero(is_wild)
+    medians = np.median(speeds[frames[:, None] + [-1, 0, 1]], axis=1)
+    calm[frames] = np.where(np.isnan(medians), speeds[frames], medians)
+    return calm
+
+
 def _cause(speed: Speed, first: int, stop: int) -> str:
     if speed.limit is None:
         return NOISE

@@ -108,12 +108,10 @@ class Table:
     def categories(self, column: int) -> tuple[list[str], Ints]:
         """The distinct cells of a column as text, and each row's place among them or -1."""
         values = self.values[:, column]
-        is_set = ~np.isnan(values)
-        numbers = np.unique(values[is_set])
+        numbers, places = _distinct(values)
         names = [f"{number + 0.0:.15g}" for number in numbers]
-        places = np.where(is_set, np.searchsorted(numbers, values), -1)
         if self.codes is not None:
-            rows = self.word_rows(column)
+            rows, places = self.word_rows(column), places.astype(np.intp)
             codes = self.codes[rows, column]
             used = np.bincount(codes, minlength=len(self.words)) > 0
             places[rows] = len(names) + (np.cumsum(used) - 1)[codes]
@@ -126,9 +124,14 @@ class Table:
             self,
             values=self.values[rows],
             codes=None if self.codes is None else self.codes[rows],
-            lines=rows if self.lines is None else np.asarray(self.lines)[rows],
+            lines=self._lines_of(rows),
             blanks=np.flatnonzero(np.isin(rows, self.blanks)[1:] & (np.diff(rows) == 1)) + 1,
         )
+
+    def _lines_of(self, rows: Ints) -> Ints:
+        if self.lines is None or isinstance(self.lines, range):
+            return rows + (self.lines[0] if self.lines else 0)
+        return np.asarray(self.lines)[rows]
 
     def transposed(self, skip: int) -> Table:
         """Rows as columns, without `skip` leading cells. A first column of text names them."""
@@ -145,6 +148,20 @@ class Table:
             skipped=skip,
             is_transposed=True,
         )
+
+
+def _distinct(values: Floats) -> tuple[Floats, Any]:
+    """The distinct numbers in order, and each value's place among them or -1."""
+    is_set = ~np.isnan(values)
+    sample = np.unique(values[:: values.size // 4096 + 1])
+    if sample.size <= 4:  # a trace of states needs no sorting
+        numbers, places = sample[~np.isnan(sample)], np.full(values.size, -1, np.int8)
+        for place, number in enumerate(numbers):
+            places += (values == number) * np.int8(place + 1)
+        if np.array_equal(places >= 0, is_set):
+            return numbers, places
+    numbers = np.unique(values[is_set])
+    return numbers, np.where(is_set, np.searchsorted(numbers, values), -1)
 
 
 class CellParser:
