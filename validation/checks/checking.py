@@ -11,9 +11,11 @@ from renewal.arguments import count
 from renewal.record import STATES
 from validation.checks.cells import cells_test
 from validation.checks.goodness import goodness_p
-from validation.checks.order import drift_test, renewal_test
+from validation.checks.order import Serial, drift_test, renewal_test
 from validation.checks.peak import peak_test
 from validation.checks.verdicts import LEVEL, QUESTIONS, Checks, Verdict
+from validation.estimates.cells import are_replicas
+from validation.fitting import custom
 from validation.fitting.catalogue import shapes_named
 from validation.fitting.dwells import DwellObjective, Intervals
 from validation.fitting.layout import Constraints, Layout
@@ -22,6 +24,7 @@ from validation.fitting.records import checked_intervals, prepare
 from validation.fitting.result import Fit
 from validation.fitting.search import Search
 
+_WEAK = 0.1
 _TOO_FEW = "Cannot tell: there are too few intervals for this test."
 
 
@@ -35,13 +38,13 @@ def check(record: Record, fit: Fit, *, seed: int = 0) -> Checks:
     serial = renewal_test(intervals.record)
     p = {
         "goodness": goodness_test(intervals, fit, rngs[0]),
-        "renewal": serial[0] if serial else None,
+        "renewal": serial.p if serial else None,
         "poisson": poisson_test(intervals, rngs[1]),
         "peak": peak_test(intervals, fit, rngs[2]),
         "drift": drift_test(intervals),
-        "cells": cells_test(intervals),
+        "cells": None if are_replicas(record) else cells_test(intervals),
     }
-    answers = _answers(p, fit, serial, len(record.traces))
+    answers = _answers(p, fit, serial, record)
     verdicts = [Verdict(name, QUESTIONS[name], answers[name], p[name]) for name in QUESTIONS]
     if not fit.converged:
         answer = "No. Do not rely on its values, nor on the verdicts about it."
@@ -51,9 +54,11 @@ def check(record: Record, fit: Fit, *, seed: int = 0) -> Checks:
 
 def goodness_test(intervals: Intervals, fit: Fit, rng: np.random.Generator) -> float | None:
     """Against what was fitted: the intervals or the spectrum."""
+    if fit.shape == custom.NAME and fit._family is None:
+        return None
     # What other records helped to set is not refitted, which errs towards accepting the fit.
     held = {n: q.value for n, q in fit.parameters.items() if q.status in ("fixed", "shared")}
-    constraints, shapes = Constraints(held, fit.bounds), shapes_named(fit.shape)
+    constraints, shapes = Constraints(held, fit.bounds), shapes_named(fit._family or fit.shape)
     search = prepare(intervals, fit.method, None, fit.symmetric, constraints)
     layout = Layout(search.slots(shapes), constraints)
     values = [
@@ -66,27 +71,35 @@ def goodness_test(intervals: Intervals, fit: Fit, rng: np.random.Generator) -> f
 
 def poisson_test(intervals: Intervals, rng: np.random.Generator) -> float | None:
     """The goodness of one constant propensity per state, whatever shape the user fitted."""
-    samples: dict = {state: intervals.sample(state) for state in STATES}
-    shapes = shapes_named("exponential")
-    search = Search(DwellObjective(intervals, STATES), samples, Constraints(), intervals)
-    problem, optima = search.solve(shapes)
-    values = problem.layout.unpack(optima.x[:1])
-    laws = [shape.law(rows[0]) for shape, rows in zip(shapes, values, strict=True)]
-    return goodness_p(problem, optima.x[0], laws, rng)
+    samples = {str(state): intervals.sample(state) for state in STATES}
+    search = Search(DwellObjective(intervals, STATES), samples, Constraints(), intervals=intervals)
+    solution = search.solve(shapes_named("exponential"))
+    return goodness_p(solution.problem, solution.optima.x[0], solution.laws, rng)
+
+
+def _dependence(serial: Serial | None) -> str:
+    if serial is None:
+        return ""
+    strongest = max(map(abs, serial.correlations.values()))
+    found = " and ".join(
+        f"with the next {'one' if lag == 1 else 'of its state'} at {correlation:+.2f}"
+        for lag, correlation in serial.correlations.items()
+        if abs(correlation) > strongest / 2
+    )
+    if strongest < _WEAK:
+        return f"Not quite: an interval correlates weakly (by rank) {found}, which the model leaves out."
+    return f"No: an interval correlates (by rank) {found}. The model needs a renewal process, and this is none."
 
 
 def _answers(
-    p: Mapping[str, float | None], fit: Fit, serial: tuple[float, float, int] | None, traces: int
+    p: Mapping[str, float | None], fit: Fit, serial: Serial | None, record: Record
 ) -> dict[str, str]:
     rejected = {name for name, value in p.items() if value is not None and value <= LEVEL}
     target = "intervals" if fit.method == "dwells" else "spectrum"
-    _, correlation, lag = serial or (0, 0, 0)
-    neighbour = "the next one" if lag == 1 else "the next one of its state"
     peak = f"The peak at {fit.peak_hz.value:.3g} Hz" if fit.peak_hz else ""
     if_rejected = {
         "goodness": f"No: it departs from the {target} by more than chance allows.",
-        "renewal": f"No: an interval correlates with {neighbour} at {correlation:+.2f} (by rank), "
-        "so this is not a renewal process, as the model assumes.",
+        "renewal": _dependence(serial),
         "poisson": "No: switching is not Poissonian.",
         "peak": f"Yes. {peak} stands above the power at 0 Hz.",
         "drift": "Yes: the intervals lengthen or shorten in the course of the record.",
@@ -106,17 +119,18 @@ def _answers(
     }
     if not peak:
         answers["peak"] = "There is none: the fitted spectrum is largest at 0 Hz."
-    if traces == 1:
+    if len(record.traces) == 1:
         answers["cells"] = "Not tested: there is only one trace."
+    elif are_replicas(record):
+        answers["cells"] = "Not tested: the traces are replicas of one simulated motor."
+    if fit.shape == custom.NAME and fit._family is None:
+        answers["goodness"] = "Not tested: the shape's function is not stored. Fit again."
     if "poisson" in rejected and rejected & {"cells", "drift"}:
-        cause = "pooling unlike cells" if "cells" in rejected else "the drift"
-        answers["poisson"] = (
-            f"Not for the record as a whole, though {cause} can cause that by itself."
-        )
-    if {"renewal", "drift"} <= rejected and correlation > 0:
-        answers["renewal"] += " A drift can cause that."
-    if {"renewal", "drift"} <= rejected:
-        answers["drift"] += " Correlated intervals can mimic that."
-    if {"renewal", "peak"} <= rejected:
-        answers["peak"] += " This assumes independent intervals: compare the measured spectrum."
+        cause = "pooling unlike cells" if "cells" in rejected else "a drift"
+        answers["poisson"] = f"Not for the record as a whole, though {cause} can cause that."
+    if "renewal" in rejected and serial and max(map(abs, serial.correlations.values())) >= _WEAK:
+        if "drift" in rejected:
+            answers["drift"] += " A drift and correlated intervals can mimic each other."
+        if "peak" in rejected:
+            answers["peak"] += " That assumes independent intervals: see the measured spectrum."
     return answers

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,8 +15,15 @@ from validation.fitting.dwells import Intervals
 _FEWEST_FOR_A_TREND = 10
 
 
-def renewal_test(record: Record) -> tuple[float, float, int] | None:
-    """The p-value, and the strongest rank correlation with its lag, of lags 1 and 2."""
+class Serial(NamedTuple):
+    """`correlations` holds, by lag, the stronger of the two states' rank correlations."""
+
+    p: float
+    correlations: dict[int, float]
+
+
+def renewal_test(record: Record) -> Serial | None:
+    """From each state to the next interval, and to the next but one."""
     series, found = Series(record, ranks=True), []
     for lag in 1, 2:
         for first_is_cw in True, False:
@@ -28,9 +36,9 @@ def renewal_test(record: Record) -> tuple[float, float, int] | None:
             found.append((excess**2 / variance, correlation, lag))
     if not found:
         return None
-    _, correlation, lag = max(found)
     p = special.chdtrc(len(found), sum(square for square, _, _ in found))
-    return float(p), float(np.clip(correlation, -1, 1)), lag
+    strongest = {lag: float(np.clip(correlation, -1, 1)) for _, correlation, lag in sorted(found)}
+    return Serial(float(p), dict(sorted(strongest.items())))
 
 
 def _shared_rounding(record: Record) -> float:

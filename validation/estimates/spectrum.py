@@ -11,6 +11,7 @@ from scipy import special
 
 from renewal import InputError, Record
 from renewal.arguments import Floats
+from validation.estimates.cells import FEWEST_CELLS, are_replicas, student_spread
 from validation.estimates.curve import Estimate
 from validation.estimates.periodogram import (
     Stretch,
@@ -20,7 +21,6 @@ from validation.estimates.periodogram import (
     stretches,
 )
 
-FEWEST_CELLS = 5
 _FEWEST_SWITCHES = 4
 _PARTS = 32
 _MOST_FREQUENCIES = 2**20
@@ -103,7 +103,7 @@ def _in_bins(edges: Floats, parts: Sequence[Stretch], record: Record) -> Estimat
     filled = count > 0
     # The ordinates of a telegraph signal rise and fall together, with the number of switches
     # above all. The scatter between cells, or between parts of the record, shows by how much.
-    if len(record.traces) >= FEWEST_CELLS:
+    if len(record.traces) >= FEWEST_CELLS and not are_replicas(record):
         scatter = _relative_variance(sums.count, sums.power, _trace_numbers(parts))
     else:
         short = binned(stretches(record, record.duration / _PARTS), edges, record.frame_interval)
@@ -125,8 +125,7 @@ def _relative_variance(count: Floats, power: Floats, group: np.ndarray) -> Float
     n = (grouped[0] > 0).sum(axis=0)
     freedom = np.maximum(n - 1, 1)
     variance = ((shares[1] - shares[0]) ** 2).sum(axis=0) * n / freedom
-    widening = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
-    return np.where(n >= FEWEST_CELLS, variance * widening**2, 0)
+    return np.where(n >= FEWEST_CELLS, variance * student_spread(freedom) ** 2, 0)
 
 
 def _trace_numbers(parts: Sequence[Stretch]) -> np.ndarray:

@@ -63,6 +63,8 @@ class Grid:
 
     edges: Floats
     frame: float | None = None
+    # On this many panels, the first ones, a function keeps its value at the middle instead.
+    steps: int = 0
 
     @classmethod
     def around(
@@ -104,10 +106,12 @@ class Grid:
         j0, j1, j2 = (spherical_jn(order, np.abs(angle)) for order in range(3))
         phase = half * np.exp(-1j * self.nodes[n:, None] * omega)
         even, odd = (j0 - 2 * j2) / 3, 1j * np.sign(angle) * j1
+        middle = 4 / 3 * (j0 + j2)
+        even[: self.steps], odd[: self.steps], middle[: self.steps] = 0, 0, 2 * j0[: self.steps]
         weights = np.zeros((2 * n - 1, omega.size), dtype=complex)
         weights[: n - 1] = phase * (even + odd)
         weights[1:n] += phase * (even - odd)
-        weights[n:] = phase * (4 / 3) * (j0 + j2)
+        weights[n:] = phase * middle
         return weights
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 
 from renewal import InputError
-from validation.fitting.composites import Delayed, Mixture
+from validation.fitting.composites import Delayed, Exponentials, Mixture
+from validation.fitting.custom import Custom, Family
 from validation.fitting.knots import Linear, Steps
 from validation.fitting.shapes import Exponential, Gamma, InverseGaussian, Shape, Weibull
 
@@ -17,8 +18,10 @@ _USAGE = (
 )
 
 
-def shapes_named(text: str) -> tuple[Shape, Shape]:
+def shapes_named(text: str | Family) -> tuple[Shape, Shape]:
     """The shapes of CW and CCW."""
+    if callable(text):
+        return Custom(text), Custom(text)
     if not isinstance(text, str) or text.count("/") > 1:
         raise InputError(f"the shape is {text!r}; it must be one of {_USAGE}")
     names = text.lower().replace("_", "-").replace(" ", "").split("/")
@@ -39,7 +42,7 @@ def shape_named(name: str) -> Shape:
     if not 1 <= n <= _MOST_PARTS:
         raise InputError(f"the shape is {name!r}; the number must be from 1 to {_MOST_PARTS}")
     if family == "mixture":
-        return Mixture(f"mixture:{n}", [Exponential()] * n)
+        return Exponentials(n)
     return Linear(n) if family == "linear" else Steps(n)
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 import renewal
 from renewal.arguments import Floats
 from validation.fitting.ages import Sample
-from validation.fitting.shapes import Range, Shape
+from validation.fitting.shapes import Exponential, Range, Shape
 
 
 class Mixture(Shape):
@@ -55,7 +56,7 @@ class Mixture(Shape):
         rows = []
         for cuts in (even, by_decade, 1 - (1 - even) ** 3, even**3, *drawn):
             ends = np.concatenate(([0], np.minimum(cuts * size, size - 1), [size])).astype(int)
-            slices = [sample.ages[a : max(b, a + 1)] for a, b in zip(ends, ends[1:], strict=False)]
+            slices = [sample.ages[a : max(b, a + 1)] for a, b in pairwise(ends)]
             sizes = np.array([ages.size for ages in slices])
             own = [
                 component.starts(replace(sample, ages=ages))[0]
@@ -85,6 +86,24 @@ class Mixture(Shape):
         return np.hstack(
             (stacked[rows, order].reshape(len(values), -1), weights[rows, order][:, 1:])
         )
+
+
+class Exponentials(Mixture):
+    def __init__(self, n: int) -> None:
+        super().__init__(f"mixture:{n}", [Exponential()] * n)
+
+    def simpler(self) -> Shape | None:
+        return Exponentials(n - 1) if (n := len(self.components)) > 2 else None
+
+    def grown(self, values: Floats, sample: Sample) -> Floats:
+        """Each component in turn is split in two."""
+        n = len(self.components) - 1
+        rows = []
+        for i in range(n):
+            rates, weights = values[:n].copy(), np.append(1 - values[n:].sum(), values[n:])
+            rates[i], weights[i] = 1.5 * rates[i], weights[i] / 2
+            rows.append(np.concatenate((rates, [rates[i] / 2.25], weights[1:], [weights[i]])))
+        return np.array(rows)
 
 
 class Delayed(Shape):

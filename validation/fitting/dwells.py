@@ -78,7 +78,9 @@ class Intervals:
         """Blocks of successive cycles keep some of any correlation between intervals."""
         n = self.ages.size
         cycles = max(round(n ** (1 / 3) / 4), n // (2 * _BLOCKS), 1)
-        return Units.choose(self.traces, np.arange(n) // (2 * cycles), "blocks of intervals")
+        return Units.choose(
+            self.record, self.traces, np.arange(n) // (2 * cycles), "blocks of intervals"
+        )
 
     @cached_property
     def bins(self) -> tuple[NDArray[np.intp], Floats]:

@@ -12,7 +12,7 @@ from validation.fitting.ages import Sample
 from validation.fitting.shapes import Range, Shape, rate_range
 
 _LEVELS = (0.003, 0.03, 0.1, 0.25, 0.5, 0.8)
-_STARTS = 24
+_STARTS = 12
 # A last rate that rested on fewer intervals could grow without limit.
 _EVENTS_AFTER_LAST_KNOT = 5
 
@@ -62,6 +62,23 @@ class Linear(Shape):
         times = sample.quantile(levels) * (1 + 1e-3 * np.arange(self.inner))
         rates = sample.hazard(np.pad(levels, ((0, 0), (1, 0))), reach=0.04)
         return np.hstack((times, rates))
+
+    def simpler(self) -> Shape | None:
+        return type(self)(self.inner) if self.inner > 2 else None
+
+    def grown(self, values: Floats, sample: Sample) -> Floats:
+        """The same law with one more knot, so that more knots never fit worse."""
+        law, n = type(self)(self.inner).law(values), self.inner - 1
+        between = np.diff(values[:n], prepend=0) / 2
+        new = np.concatenate(
+            (sample.quantile(np.array([*_LEVELS, 0.95, 0.99])), values[:n] - between)
+        )
+        rows = []
+        for time in new:
+            i = int(np.searchsorted(values[:n], time))
+            rates = np.insert(values[n:], i + 1, law.propensity(time))
+            rows.append(np.append(np.insert(values[:n], i, time), rates))
+        return np.array(rows)
 
     def ranges(self, sample: Sample) -> list[Range]:
         last = float(sample.quantile(max(1 - _EVENTS_AFTER_LAST_KNOT / sample.events, 0.5)))

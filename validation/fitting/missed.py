@@ -46,9 +46,6 @@ class Instrument:
         """A switch this close to either end of a segment would have gone unnoticed."""
         return (self.fewest_frames - 1) * self.frame if self.frame else self.dead_time
 
-    def without_frames(self) -> Instrument:
-        return Instrument(self.shortest if self.fewest_frames > 1 else self.dead_time)
-
 
 def as_seen(record: Record) -> tuple[Record, Instrument]:
     """The record, made to obey the limits that it states, and those limits."""

@@ -7,16 +7,18 @@ from collections.abc import Callable
 from renewal import InputError
 from renewal.arguments import count
 from validation.fitting.catalogue import shapes_named
+from validation.fitting.custom import Family
 from validation.fitting.layout import Constraints
 from validation.fitting.shapes import Shape
 
+ShapeName = str | Family
 RESAMPLES = 300
-_FEWEST_RESAMPLES, _MOST_RESAMPLES = 39, 20_000
+FEWEST_RESAMPLES, _MOST_RESAMPLES = 39, 20_000
 _SEARCH_STEPS = 100
 
 
 def checked_shapes(
-    shape: str, symmetric: bool, constraints: Constraints
+    shape: ShapeName, symmetric: bool, constraints: Constraints
 ) -> tuple[Shape, Shape] | None:
     """None for "auto"."""
     if shape == "auto":
@@ -38,9 +40,9 @@ class Progress:
 
     def __init__(self, callback: Callable[[int, int], None] | None, resamples: int) -> None:
         self.resamples = count("resamples", resamples)
-        if resamples and not _FEWEST_RESAMPLES <= resamples <= _MOST_RESAMPLES:
+        if resamples and not FEWEST_RESAMPLES <= resamples <= _MOST_RESAMPLES:
             raise InputError(
-                f"resamples is {resamples}; a 95% interval needs from {_FEWEST_RESAMPLES} to "
+                f"resamples is {resamples}; a 95% interval needs from {FEWEST_RESAMPLES} to "
                 f"{_MOST_RESAMPLES}. Give 0 for no intervals"
             )
         self._callback, self._done = callback, 0

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from renewal import InputError, Record, TwoState
 from renewal.arguments import Floats, count
 from renewal.record import STATES
+from validation.estimates.cells import are_replicas
 from validation.fitting.dwells import DwellObjective, Intervals
 from validation.fitting.ensemble import explore
 from validation.fitting.layout import Bounds, Constraints, Layout
 from validation.fitting.likelihood import log_likelihood
 from validation.fitting.optimiser import derivatives
-from validation.fitting.options import RESAMPLES, Progress, checked_shapes
+from validation.fitting.options import RESAMPLES, Progress, ShapeName, checked_shapes
 from validation.fitting.problem import Objective, Problem
-from validation.fitting.result import Fit
+from validation.fitting.result import Candidate, Fit
 from validation.fitting.search import Search, Solution, climb
 from validation.fitting.shapes import Shape
 from validation.fitting.spectra import SpectrumObjective
@@ -30,7 +31,7 @@ def fit(
     record: Record,
     *,
     method: str = "dwells",
-    shape: str = "auto",
+    shape: ShapeName = "auto",
     symmetric: bool = False,
     fixed: Mapping[str, float] | None = None,
     bounds: Mapping[str, Bounds] | None = None,
@@ -42,7 +43,8 @@ def fit(
 
     `method` is "dwells" (the intervals) or "spectrum". `shape` is "auto", "exponential", "gamma",
     "weibull", "inverse-gaussian", "linear:KNOTS", "steps:LEVELS", "mixture:COMPONENTS",
-    "delayed-gamma" and the like, "gamma+gamma" and the like, or "CW_SHAPE/CCW_SHAPE".
+    "delayed-gamma" and the like, "gamma+gamma" and the like, or "CW_SHAPE/CCW_SHAPE". It may also
+    be a function that makes a law from positive arguments, whose defaults are typical values.
     `fixed` maps names of parameters to values, and `bounds` to (low, high). Censoring, frames
     and the dead time are taken from the record. `resamples=0` skips the 95% intervals.
     `progress(done, total)` is called as the work goes on.
@@ -58,7 +60,7 @@ def fit(
 def fit_together(
     records: Sequence[Record],
     *,
-    shape: str,
+    shape: ShapeName,
     shared: Collection[str],
     method: str = "dwells",
     symmetric: bool = False,
@@ -118,7 +120,9 @@ def prepare(
         if method == "dwells"
         else SpectrumObjective(intervals, symmetric)
     )
-    return Search(objective, {s: intervals.sample(s) for s in states}, constraints, intervals)
+    return Search(
+        objective, {s: intervals.sample(s) for s in states}, constraints, intervals=intervals
+    )
 
 
 def checked_intervals(record: Record) -> Intervals:
@@ -144,7 +148,7 @@ def _finish(
     method: str,
     counter: Progress,
     seed: int,
-    comparison: tuple,
+    comparison: tuple[Candidate, ...],
 ) -> list[Fit]:
     seen = [search.intervals for search in searches if search.intervals]
     best, exact = solution.optima.x[0], all(each.instrument.is_perfect for each in seen)
@@ -161,20 +165,27 @@ def _finish(
             instrument=each.instrument,
             comparison=comparison,
             seed=seed,
-            warnings=_pooling_warnings(each) if counter.resamples else (),
+            warnings=tuple(_record_doubts(each, counter.resamples > 0)),
         )
         for i, each in enumerate(seen)
     ]
 
 
-def _pooling_warnings(intervals: Intervals) -> tuple[str, ...]:
-    n = len(intervals.record.traces)
-    if n == 1 or intervals.units.name == "cells":
-        return ()
-    return (
-        f"{n} traces are too few to resample as cells, so the intervals hold for these traces "
-        "and leave out the variation from cell to cell",
-    )
+def _record_doubts(intervals: Intervals, resampled: bool) -> Iterator[str]:
+    record = intervals.record
+    n = len(record.traces)
+    if resampled and n > 1 and intervals.units.name != "cells" and not are_replicas(record):
+        yield (
+            f"{n} traces are too few to resample as cells, so the 95% intervals hold for these "
+            "traces and leave out the variation from cell to cell"
+        )
+    ages = intervals.sample("").ages
+    repeated = np.mean(np.diff(ages) <= 1e-9 * ages[1:])
+    if not record.frame_interval and ages.size > 30 and repeated > 0.3:
+        yield (
+            "many intervals are exactly equal, so the durations were rounded, and a narrow feature "
+            "of the fit may be an effect of that. If they count frames, give the frame interval"
+        )
 
 
 def _polish(problem: Problem, x: Floats, records: Sequence[Record]) -> Floats:

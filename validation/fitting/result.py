@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from renewal import TwoState
+from renewal import Propensity, TwoState
 from validation.estimates.curve import Estimate
 
 
@@ -70,6 +70,8 @@ class Fit:
     resamples: int
     resampled: str | None
     seed: int
+    # The user's function, where the shape is "custom". It is not stored.
+    _family: Callable[..., Propensity] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for strict JSON, from which `from_dict` restores the fit."""

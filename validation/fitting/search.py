@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from renewal import Propensity
 from renewal.arguments import Floats
 from validation.fitting.ages import Sample
 from validation.fitting.catalogue import name_of, shape_named
@@ -35,19 +36,24 @@ class Solution(NamedTuple):
     optima: Optimum
 
     @property
-    def shapes(self) -> tuple[Shape, Shape]:
-        slots = self.problem.layout.slots
-        return slots[0].shape, slots[-1].shape
+    def values(self) -> list[Floats]:
+        """The best parameters of each slot."""
+        return [rows[0] for rows in self.problem.layout.unpack(self.optima.x[:1])]
+
+    @property
+    def laws(self) -> list[Propensity]:
+        pairs = zip(self.problem.layout.slots, self.values, strict=True)
+        return [slot.shape.law(values) for slot, values in pairs]
 
     def criterion(self, events: int) -> float:
         """Schwarz's, the BIC."""
         return -2 * float(self.optima.value[0]) + self.optima.x.shape[1] * math.log(events)
 
 
-def climb(problem: Problem, starts: Floats) -> Solution:
+def climb(problem: Problem, starts: Floats, kept: int = _KEPT) -> Solution:
     """Every start gets a few steps, and the most promising get as many as they need."""
-    if len(starts) > _KEPT:
-        starts = _distinct(maximise(problem, starts, tolerance=0.02, iterations=10)).x
+    if len(starts) > kept:
+        starts = _distinct(maximise(problem, starts, tolerance=0.02, iterations=10)).x[:kept]
     return Solution(problem, _distinct(maximise(problem, starts)))
 
 
@@ -60,60 +66,94 @@ def _distinct(optima: Optimum) -> Optimum:
 
 
 class Search:
-    """Fits of one objective. A record's `intervals` give better starts than a table can."""
+    """Fits of one objective.
+
+    A record's `intervals` are first fitted state by state, which gives good starts. A table has
+    only `guesses` at each state's intervals.
+    """
 
     def __init__(
         self,
         objective: Objective,
-        samples: dict[str, Sample],
+        samples: Mapping[str, Sample],
         constraints: Constraints,
+        guesses: Mapping[str, Sequence[Sample]] | None = None,
         intervals: Intervals | None = None,
     ) -> None:
-        self.objective, self.samples = objective, samples
-        self.constraints, self.intervals = constraints, intervals
+        self.objective, self.samples, self.constraints = objective, samples, constraints
+        self.guesses, self.intervals = guesses, intervals
         self.events = sum(sample.events for sample in samples.values())
         self._alone: dict[tuple[str, str], Solution] = {}
+        self._solved: dict[str, Solution] = {}
 
     def slots(self, shapes: Sequence[Shape], record: int = 0) -> list[Slot]:
         pairs = zip(self.samples.items(), shapes, strict=False)
         return [Slot(record, state, shape, sample) for (state, sample), shape in pairs]
 
     def solve(self, shapes: Sequence[Shape]) -> Solution:
-        slots = self.slots(shapes)
-        problem = Problem([self.objective], Layout(slots, self.constraints))
-        if self.intervals is None:
-            return climb(problem, problem.layout.pack(_combined([_starts(s) for s in slots])))
-        alone = [self._solve_alone(slot) for slot in slots]
-        by_intervals = isinstance(self.objective, DwellObjective)
-        if by_intervals and self.intervals.instrument.is_perfect and len(slots) == 1:
-            return Solution(problem, alone[0].optima)
-        rows = [each.problem.layout.unpack(each.optima.x)[0] for each in alone]
-        return climb(problem, problem.layout.pack(_combined(rows)))
+        if (name := name_of(shapes[0], shapes[-1])) not in self._solved:
+            slots = self.slots(shapes)
+            problem = Problem([self.objective], Layout(slots, self.constraints))
+            self._solved[name] = self._guess(problem) if self.guesses else self._refine(problem)
+        return self._solved[name]
 
-    def _solve_alone(self, slot: Slot) -> Solution:
+    def _refine(self, problem: Problem) -> Solution:
+        assert self.intervals is not None
+        alone = [self._solve_alone(slot, self.constraints) for slot in problem.layout.slots]
+        if isinstance(self.objective, DwellObjective) and self.intervals.instrument.is_perfect:
+            # The states do not affect each other, so their maxima are the joint ones.
+            x = np.hstack(_combined([each.optima.x for each in alone]))
+            with np.errstate(all="ignore"):
+                value = problem.value(problem.features(x), problem.data)
+            converged = np.full(len(x), all(each.optima.converged[0] for each in alone))
+            return Solution(problem, Optimum(x, value, converged))
+        rows = [each.problem.layout.unpack(each.optima.x)[0] for each in alone]
+        return climb(problem, problem.layout.pack(_combined(rows)), kept=2)
+
+    def _solve_alone(self, slot: Slot, constraints: Constraints) -> Solution:
         """One state's intervals, without the correction for missed ones that couples the states."""
         assert self.intervals is not None
         if (key := (slot.state, slot.shape.name)) not in self._alone:
+            starts = slot.shape.starts(slot.sample)
+            if simpler := slot.shape.simpler():
+                less = self._solve_alone(slot._replace(shape=simpler), Constraints())
+                starts = np.vstack((starts, slot.shape.grown(less.values[0], slot.sample)))
             objective = DwellObjective(self.intervals, (slot.state,), corrected=False)
-            layout = Layout([slot], self.constraints)
-            self._alone[key] = climb(Problem([objective], layout), layout.pack([_starts(slot)]))
+            layout = Layout([slot], constraints)
+            self._alone[key] = climb(Problem([objective], layout), layout.pack([starts]))
         return self._alone[key]
+
+    def _guess(self, problem: Problem) -> Solution:
+        """Without intervals to go by, the states' laws are also tried the other way round."""
+        assert self.guesses is not None
+        layout, slots = problem.layout, problem.layout.slots
+        rows = [np.vstack([s.shape.starts(g) for g in self.guesses[s.state]]) for s in slots]
+        simpler = [shape for slot in slots if (shape := slot.shape.simpler())]
+        if len(simpler) == len(slots) and self.constraints == Constraints():
+            less = zip(slots, rows, self.solve(simpler).values, strict=True)
+            rows = [np.vstack((s.shape.grown(v, s.sample), own)) for s, own, v in less]
+        found = climb(problem, layout.pack(_combined(rows)))
+        if len(slots) == 1 or slots[0].shape.name != slots[1].shape.name:
+            return found
+        swapped = layout.pack(layout.unpack(found.optima.x)[::-1])
+        return climb(problem, np.vstack((found.optima.x, swapped)))
 
     def choose(self, tick: Callable[[], None]) -> tuple[Solution, tuple[Candidate, ...]]:
         """The shapes with the least BIC, and the table of all that were tried."""
         tried: dict[str, Solution] = {}
 
         def criterion(*shapes: Shape) -> float:
-            if (name := name_of(shapes[0], shapes[-1])) not in tried:
-                tried[name] = self.solve(shapes)
-                tick()
-            return tried[name].criterion(self.events)
+            solution = tried[name_of(shapes[0], shapes[-1])] = self.solve(shapes)
+            tick()
+            return solution.criterion(self.events)
 
         fewest = min(sample.events for sample in self.samples.values())
-        for _ in _ascend(lambda shape: criterion(shape, shape), fewest):
-            pass
-        if self.intervals is not None and len(self.samples) > 1:
-            criterion(*(self._best_alone(state) for state in self.samples))
+        same = min(_ascend(lambda s: criterion(s, s), fewest), key=lambda s: criterion(s, s))
+        if len(self.samples) > 1:
+            # Each state's own favourite, with the other's and with the best common shape.
+            cw, ccw = (self._favourite(state) for state in self.samples)
+            for pair in (cw, ccw), (cw, same), (same, ccw):
+                criterion(*pair)
         ranked = sorted(tried.values(), key=lambda solution: solution.criterion(self.events))
         best = next((each for each in ranked if each.optima.converged[0]), ranked[0])
         table = tuple(
@@ -128,11 +168,14 @@ class Search:
         )
         return best, table
 
-    def _best_alone(self, state: str) -> Shape:
+    def _favourite(self, state: str) -> Shape:
+        if self.intervals is None:
+            return shape_named("exponential")
         sample = self.samples[state]
 
         def criterion(shape: Shape) -> float:
-            return self._solve_alone(Slot(0, state, shape, sample)).criterion(self.events)
+            slot = Slot(0, state, shape, sample)
+            return self._solve_alone(slot, self.constraints).criterion(self.events)
 
         return min(_ascend(criterion, sample.events), key=criterion)
 
@@ -150,10 +193,6 @@ def _ascend(criterion: Callable[[Shape], float], events: int) -> Iterator[Shape]
             # A mixture that gains nothing from one more exponential gains nothing from two.
             if failures == (1 if shape.name.startswith("mixture") else 2):
                 break
-
-
-def _starts(slot: Slot) -> Floats:
-    return slot.shape.starts(slot.sample)
 
 
 def _combined(rows: Sequence[Floats]) -> list[Floats]:

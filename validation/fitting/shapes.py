@@ -46,6 +46,14 @@ class Shape(ABC):
     def ranges(self, sample: Sample) -> list[Range]:
         """Beyond these the intervals could not tell one value from another."""
 
+    def simpler(self) -> Shape | None:
+        """The shape with one part less, if its fit is worth growing from."""
+        return None
+
+    def grown(self, values: Floats, sample: Sample) -> Floats:
+        """More rows from which to search, given one row of the simpler shape."""
+        return np.empty((0, len(self.units)))
+
     def tighten(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The limits that follow from those of the other parameters."""
         return low, high

@@ -8,68 +8,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from renewal import InputError, Record
 from renewal.arguments import Floats
 from validation.estimates.periodogram import Stretch, binned, stretches
-from validation.fitting.ages import Grid
 from validation.fitting.dwells import Intervals
-from validation.fitting.missed import Distortion, Instrument
+from validation.fitting.expected import Bins, ExpectedPower, bin_edges, expected_power
+from validation.fitting.missed import Instrument
 from validation.fitting.problem import Objective, Resampled
-from validation.fitting.transforms import Spectra, Transform
 from validation.fitting.units import Units
 
 FEWEST_SWITCHES = 100
-_IMAGES = 2
-_WIDEST_BIN = 0.15
 _FEWEST_PARTS, _MOST_PARTS = 8, 200
-
-
-@dataclass(frozen=True, eq=False)
-class Bins:
-    """The mean and standard deviation of the frequencies in each bin, and their mean 1/length."""
-
-    centre: Floats
-    deviation: Floats
-    inverse_length: Floats
-
-
-class ExpectedPower:
-    """The mean periodogram in each bin, with the instrument's and the window's effects."""
-
-    def __init__(self, bins: Bins, grid: Grid, instrument: Instrument, longest: float) -> None:
-        self.bins, self.frame, self.nodes = bins, instrument.frame, grid.nodes
-        self._offset = math.tau * np.maximum(bins.deviation, 1e-3 * bins.centre)
-        omega = math.tau * bins.centre + np.outer([-1, 1], self._offset)
-        images = np.arange(-_IMAGES, _IMAGES + 1) * math.tau / self.frame if self.frame else [0]
-        self._omega = np.add.outer(images, omega)
-        self._transform = Transform(grid, self._omega.ravel())
-        self._distortion = None
-        if not (merging := instrument.without_frames()).is_perfect:
-            self._distortion = Distortion(merging, grid.nodes, longest)
-            self.nodes = self._distortion.nodes
-        if self.frame:
-            every_image = (self.frame / 2 / np.sin(omega * self.frame / 2)) ** 2
-            self._far_images = (every_image - (self._omega**-2.0).sum(axis=0)).mean(axis=0)
-
-    def __call__(self, cumulatives: Sequence[Floats]) -> tuple[Floats, Spectra]:
-        spectra = self._transform(
-            self._distortion(cumulatives) if self._distortion else cumulatives
-        )
-        C = spectra.C.reshape(-1, *self._omega.shape).sum(axis=1)
-        power = 2 * (C[:, 0].real + C[:, 1].real)
-        # A window of length L weighs C(t) by 1 - t/L, and t C(t) is a derivative of C̃.
-        leak = 2 * (C[:, 1].imag - C[:, 0].imag) * (self.bins.inverse_length / self._offset)
-        power = np.maximum(power + leak, 0.1 * power)
-        if self.frame:
-            bias, cycle = spectra.cw_bias[:, None], (spectra.mean_cw + spectra.mean_ccw)[:, None]
-            power += (
-                4 * (1 / cycle + bias * (1 - bias) * self.bins.inverse_length) * self._far_images
-            )
-        return power, spectra
 
 
 class WhittleObjective(Objective):
@@ -83,9 +35,9 @@ class WhittleObjective(Objective):
     observed: Floats
 
     def features(self, cumulatives: Sequence[Floats]) -> Floats:
-        power, spectra = self.expected(cumulatives)
+        power, bias = self.expected(cumulatives)
         ratio = np.maximum(power / self.observed, 1e-30)
-        return np.column_stack((np.log(ratio), spectra.cw_bias))
+        return np.column_stack((np.log(ratio), bias))
 
     def terms(self, features: Floats) -> Floats:
         terms = np.stack((-np.exp(-features), 1 - features), axis=1)
@@ -107,13 +59,14 @@ class SpectrumObjective(WhittleObjective):
         if record.n_switches < FEWEST_SWITCHES:
             raise InputError(
                 f"the record has {record.n_switches} switches, too few to fit a spectrum; that "
-                f"needs {FEWEST_SWITCHES}. Fit the intervals (method 'dwells'), or record for longer"
+                f"needs {FEWEST_SWITCHES}. Use the method 'dwells', or record for longer"
             )
         cycle, irregularity, memory = _time_scales(intervals)
         parts = self._stretches(record, cycle, memory)
         lengths = np.array([part.length for part in parts])
         median = float(intervals.sample("").quantile(0.5))
-        edges = _edges(1 / lengths.max(), median, cycle, irregularity, instrument.frame)
+        nyquist = (0.5 - 1e-6) / instrument.frame if instrument.frame else math.inf
+        edges = bin_edges(1 / lengths.max(), min(12 / median, nyquist), median, cycle, irregularity)
         sums = binned(parts, edges, instrument.frame)
         count, power, centre, square = (total.sum(axis=0) for total in sums)
         if (used := (count > 0) & (power > 0)).sum() < 6:
@@ -125,8 +78,8 @@ class SpectrumObjective(WhittleObjective):
         self.observed, centre = power[used] / count, centre[used] / count
         deviation = np.sqrt(np.maximum(square[used] / count - centre**2, 0))
         bins = Bins(centre, deviation, (1 / lengths) @ sums.count[:, used] / count)
-        grid = intervals.grid_for(instrument.without_frames())
-        self.expected = ExpectedPower(bins, grid, instrument, intervals.longest)
+        grid = intervals.grid_for(Instrument(instrument.dead_time))
+        self.expected = expected_power(bins, grid, instrument, intervals.longest)
         self.nodes = self.expected.nodes
 
         # The variance of the CW bias is S(0) over the duration.
@@ -140,7 +93,7 @@ class SpectrumObjective(WhittleObjective):
             axis=1,
         )
         traces = np.unique([part.trace for part in parts], return_inverse=True)[1]
-        self._units = Units.choose(traces, np.arange(len(parts)), "stretches of the record")
+        self._units = Units.choose(record, traces, np.arange(len(parts)), "stretches of the record")
         self._unit_data = np.zeros((self._units.count, *rows.shape[1:]))
         np.add.at(self._unit_data, self._units.of, rows)
         self._sizes = np.bincount(self._units.of, lengths)
@@ -174,16 +127,3 @@ def _time_scales(intervals: Intervals) -> tuple[float, float, float]:
     )
     ringing = cycle / (2 * math.pi**2 * irregularity)
     return cycle, irregularity, 4 * max(relaxation, ringing)
-
-
-def _edges(
-    lowest: float, median: float, cycle: float, irregularity: float, frame: float | None
-) -> Floats:
-    """Narrower than the peak, and than the ripples that the typical interval causes."""
-    highest = min(12 / median, (0.5 - 1e-6) / frame if frame else math.inf)
-    edges = [lowest * (1 - 1e-6)]
-    while edges[-1] < highest:
-        harmonic = edges[-1] * cycle
-        sharp = max(1.5 * irregularity * harmonic, 0.005) if harmonic > 0.6 else _WIDEST_BIN
-        edges.append(edges[-1] + min(min(sharp, _WIDEST_BIN) * edges[-1], 0.25 / median))
-    return np.minimum(edges, max(highest, lowest))

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from renewal import InputError, PiecewiseLinear, TwoState
+from renewal import InputError, PiecewiseLinear, Propensity, TwoState
 from renewal.record import STATES
 from validation.estimates.curve import Estimate
-from validation.fitting.catalogue import shapes_named
+from validation.fitting import custom
+from validation.fitting.catalogue import shape_named
 from validation.fitting.result import Candidate, Fit, Quantity
 
 FORMAT = 1
@@ -60,6 +61,8 @@ def _band(band: Estimate | None, keys: tuple[str, str]) -> dict[str, Any] | None
 def _state(fit: Fit, state: str) -> dict[str, Any]:
     law, shape = getattr(fit.model, state), fit.shape.split("/")[0 if state == "cw" else -1]
     result = {"shape": shape, **_pair("mean_s", getattr(fit, f"mean_{state}"))}
+    if shape == custom.NAME and not isinstance(law, PiecewiseLinear):
+        law = custom.tabulate(law)
     if isinstance(law, PiecewiseLinear):
         result |= {
             "times_s": list(map(float, law.times)),
@@ -95,10 +98,9 @@ def _restore(stored: Mapping[str, Any]) -> Fit:
         name: Quantity(float(q["value"]), _read_ends(q["ci"]), q["unit"], q["status"])
         for name, q in stored["parameters"].items()
     }
-    laws = []
-    for state, shape in zip(STATES, shapes_named(stored["shape"]), strict=True):
-        prefix = "" if stored["symmetric"] else f"{state}."
-        laws.append(shape.law(np.array([parameters[prefix + name].value for name in shape.units])))
+    laws = [
+        _read_law(stored[s], parameters, "" if stored["symmetric"] else f"{s}.") for s in STATES
+    ]
     has_bands, has_peak = stored["psd_band"] is not None, stored["peak_hz"] is not None
     return Fit(
         model=TwoState(*laws),
@@ -117,6 +119,15 @@ def _restore(stored: Mapping[str, Any]) -> Fit:
         else None,
         psd_band=_read_band(stored["psd_band"], _PSD) if has_bands else None,
     )
+
+
+def _read_law(
+    stored: Mapping[str, Any], parameters: Mapping[str, Quantity], prefix: str
+) -> Propensity:
+    if "times_s" in stored:
+        return PiecewiseLinear(stored["times_s"], stored["rates_per_s"])
+    shape = shape_named(stored["shape"])
+    return shape.law(np.array([parameters[prefix + name].value for name in shape.units]))
 
 
 def _read_ends(ends: list[float] | None) -> tuple[float, float] | None:

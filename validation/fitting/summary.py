@@ -13,6 +13,7 @@ from renewal.arguments import Floats
 from renewal.record import STATES
 from validation.estimates.curve import Estimate
 from validation.fitting.catalogue import name_of
+from validation.fitting.custom import Custom
 from validation.fitting.derived import LEAST_RISE, derive_rows, typical_intervals
 from validation.fitting.ensemble import Ensemble
 from validation.fitting.layout import Layout
@@ -70,6 +71,7 @@ def summarise(
         resamples=ensemble.resamples,
         resampled=ensemble.unit,
         seed=seed,
+        _family=shapes[0].family if isinstance(shapes[0], Custom) else None,
     )
     if ensemble.resamples:
         typical = typical_intervals(model)
@@ -179,7 +181,7 @@ def _doubts(fit: Fit, ensemble: Ensemble) -> Iterator[str]:
         ci = getattr(fit, f"mean_{state}").ci
         if ci and ci[1] > 10 * ci[0]:
             name = "" if fit.symmetric else f"{state.upper()} "
-            yield f"the mean {name}interval is uncertain by more than a factor of 10; record for longer"
+            yield f"the mean {name}interval is uncertain more than tenfold; record for longer"
     by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
     if by_spectrum and fit.cw_bias.ci and fit.cw_bias.ci[0] < 0.5 < fit.cw_bias.ci[1]:
         yield (

@@ -31,7 +31,7 @@ class Transform:
     """At the angular frequencies `omega`, none of which is 0."""
 
     def __init__(self, grid: Grid, omega: Floats) -> None:
-        self.omega = omega
+        self.omega, self.nodes = omega, grid.nodes
         # As pairs of real columns, for half the work of a complex product.
         self._weights = grid.fourier_weights(np.append(0.0, omega)).view(float)
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
+from renewal import Record
 from renewal.arguments import Floats
-from validation.estimates.spectrum import FEWEST_CELLS
+from validation.estimates.cells import FEWEST_CELLS, are_replicas, student_spread
 from validation.fitting.problem import Resampled
 
 _MOST_UNITS = 400
@@ -24,10 +24,13 @@ class Units:
     name: str
 
     @classmethod
-    def choose(cls, traces: NDArray[np.intp], otherwise: NDArray[np.intp], name: str) -> Units:
+    def choose(
+        cls, record: Record, traces: NDArray[np.intp], otherwise: NDArray[np.intp], name: str
+    ) -> Units:
         """Cells if there are enough. Very many units are pooled, which loses nothing."""
         cells = np.unique(traces, return_inverse=True)[1]
-        of, name = (cells, "cells") if cells.max() + 1 >= FEWEST_CELLS else (otherwise, name)
+        by_cells = cells.max() + 1 >= FEWEST_CELLS and not are_replicas(record)
+        of, name = (cells, "cells") if by_cells else (otherwise, name)
         return cls(of * min(_MOST_UNITS, of.max() + 1) // (of.max() + 1), name)
 
     @property
@@ -42,6 +45,5 @@ class Units:
         weights = rng.standard_exponential((n, self.count))
         weights *= sizes.sum() / (weights @ sizes)[:, None]
         effective = max(sizes.sum() ** 2 / (sizes @ sizes), 3.0)
-        spread = math.sqrt((effective + 1) / (effective - 1))
-        spread *= special.stdtrit(effective - 1, 0.975) / special.ndtri(0.975)
-        return Resampled(np.tensordot(weights, data, 1), float(spread), self.name)
+        spread = math.sqrt((effective + 1) / (effective - 1)) * student_spread(effective - 1)
+        return Resampled(np.tensordot(weights, data, 1), spread, self.name)
