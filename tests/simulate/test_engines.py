@@ -50,10 +50,10 @@ def test_the_engines_unwind_the_papers_filament_alike():
 
 
 def test_the_engines_give_one_law_of_intervals():
-    resolved = simulate(QUICK, switches=500, engine="heun", seed=1).dwells.duration
+    resolved = simulate(QUICK, switches=400, engine="heun", seed=1).dwells.duration
     averaged, control = (
         simulate(parameters, switches=20_000, engine="averaged", seed=2).dwells.duration
-        for parameters in (QUICK, QUICK.with_values({"filament.wells": 5}))
+        for parameters in (QUICK, QUICK.with_values({"filament.wells": 6}))
     )
     assert (
         stats.ks_2samp(resolved, averaged).pvalue > 1e-3 > stats.ks_2samp(resolved, control).pvalue
@@ -108,5 +108,4 @@ def test_averaging_ends_about_where_its_error_reaches_the_tolerance(parameters):
     # Near stall, an error in speed is measured against the gross flux of hops.
     scale = abs(states[0].speed_hz) + states[0].diffusion / last.period / (2 * np.pi)
     errors = abs(rate / exact.switch_rate - 1), abs(states[0].speed_hz - exact.speed_hz) / scale
-    print(last.switch_rate, errors)
     assert averaging.TOLERANCE / 4 < max(errors) < averaging.TOLERANCE

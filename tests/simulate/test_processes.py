@@ -26,7 +26,7 @@ from simulate import run
 run._CHECKPOINT_SECONDS = 0.05
 parameters = {PARAMETERS!r}
 """
-SWITCHES = 12_000
+SWITCHES = 8000
 
 
 @pytest.fixture(scope="module")

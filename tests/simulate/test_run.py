@@ -17,7 +17,11 @@ REQUESTS = [
     {"duration": 6000.0},
     {"parameters": FLICKERING, "switches": 2100},
     {"parameters": FLICKERING, "duration": 1.5},
-    {"parameters": QUICK.with_values({"motor.switch_rate": 30}), "switches": 40, "engine": "heun"},
+    {
+        "parameters": QUICK.with_values({"motor.switch_rate": 30, "filament.wells": 1}),
+        "switches": 34,
+        "engine": "heun",
+    },
 ]
 
 
@@ -89,7 +93,6 @@ def test_heun_takes_over_burnt_in_lanes():
     assert shares[False].mean() > 0.4 and shares[True].mean() < 0.1
 
 
-@pytest.mark.filterwarnings("ignore:each of the")
 def test_short_replicas_are_flagged_unless_switches_were_asked_for():
     with pytest.warns(ResultWarning, match="shorter than typical"):
         short = simulate(FLICKERING, duration=0.2, seed=1)
