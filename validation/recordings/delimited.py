@@ -22,6 +22,7 @@ from validation.recordings.table import CellParser, Floats, Table
 
 _HEAD_BYTES = 2**20
 _HEAD_LINES = 400
+_LONG_LINE = 2**15
 _CHUNK = 2**20
 _COMMENT = re.compile(r"\s*(#(?!N/A|NV|DIV/0|VALUE|NUM|REF|NAME\?|NULL)|%|//|```)")
 _DELIMITERS = ("\t", ";", "|", None, ",")  # None is any run of spaces; the first wins a tie
@@ -122,6 +123,11 @@ def _parse_chunk(
         joined = "\n".join(lines)
         plain = [] if "." in joined else joined.replace(",", ".").split("\n")
     values = _load_numbers(plain, dialect.delimiter)
+    if values is None and plain and (mark := dialect.delimiter):
+        # Missing cells and trailing separators need not send a whole chunk the slow way.
+        text = "\n".join(plain).replace("N/A", "nan").replace(mark * 2, f"{mark}nan{mark}") + "\n"
+        filled = text.replace(mark * 2, f"{mark}nan{mark}").replace(f"{mark}\n", f"{mark}nan\n")
+        values = _load_numbers(filled.split("\n"), mark)
     if values is not None and len(values) == len(lines):
         return Block(values, None, range(first, first + len(lines)))
     numbers, rows = _split(lines, first, dialect.delimiter, source)
@@ -157,6 +163,7 @@ def _split(
 
 
 def _sniff(lines: list[str], source: str, options: ReadOptions) -> _Dialect:
+    lines = [_shortened(line) for line in lines]
     stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
     if stated:
         lines = ["", *lines[1:]]
@@ -171,6 +178,15 @@ def _sniff(lines: list[str], source: str, options: ReadOptions) -> _Dialect:
         if decimal == ",":
             dialect.notes.append(f"{source}: the comma is the decimal mark (--decimal).")
     return replace(dialect, decimal=decimal)
+
+
+def _shortened(line: str) -> str:
+    """A trace in a row may be very long, and its start is enough. A header is needed whole."""
+    if len(line) < _LONG_LINE or re.match(r"\W?0\W1\W2\W", line):
+        return line
+    start = re.match(r"(.*\d)[,;\s|]", line[:_LONG_LINE])
+    is_numbers = re.fullmatch(r"[-+\d\s.,;|eE]+", line[_LONG_LINE - 200 : _LONG_LINE])
+    return start[1] if start and is_numbers else line
 
 
 def _sniff_with(

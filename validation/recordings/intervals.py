@@ -38,6 +38,12 @@ Result = tuple[list[Found], Labels]
 def read_dwells(layout: Layout, options: ReadOptions, guesses: list[str]) -> Result:
     table = layout.table
     columns = [column for column in layout.candidates() if not table.is_empty(column)]
+    numbers = [column for column in columns if not table.is_text(column)]
+    by_state = [c for c in numbers if state_in_name(table.name(c), options.label_names)]
+    if len(by_state) == 2 and not layout.having("state"):
+        if ignored := [table.name(column) for column in columns if column not in by_state]:
+            guesses.append(f"Ignored the column(s) {listing(ignored)} (--columns).")
+        return _read_pairs(layout, by_state, options, guesses)
     state = _state_column(layout, columns, guesses)
     if state is None and (empty := layout.having("state")) and not layout.chosen:
         raise InputError(f"{table.source}: column {table.name(empty[0])!r} is empty; fill it in")
@@ -200,7 +206,7 @@ def _state_column(layout: Layout, columns: list[int], guesses: list[str]) -> int
     table = layout.table
     named = [column for column in columns if layout.roles.get(column) == "state"]
     if len(named) > 1:
-        changing = [c for c in named if np.mean(np.diff(table.categories(c)[1]) != 0) > 0.8]
+        changing = [c for c in named if _alternation(table, c) > 0.7]
         if len(changing) != 1:
             raise InputError(
                 f"{table.source} has several columns of states, "
@@ -214,7 +220,18 @@ def _state_column(layout: Layout, columns: list[int], guesses: list[str]) -> int
         is_binary = set(table.categories(column)[0]) in ({"0", "1"}, {"-1", "1"})
         return not layout.roles.get(column) and (is_binary or table.is_text(column))
 
-    return named[0] if named else next(filter(could_be_state, columns), None)
+    if named:
+        return named[0]
+    found = [column for column in columns if could_be_state(column)]
+    # Remarks are text too, but do not alternate.
+    return max(found, key=lambda column: _alternation(table, column), default=None)
+
+
+def _alternation(table: Table, column: int) -> float:
+    """The share of rows that differ from the row above and equal the one above that."""
+    places = table.categories(column)[1]
+    returns = (places[2:] == places[:-2]) & (places[2:] != places[1:-1])
+    return float(returns.mean()) if returns.size else 0.0
 
 
 def _duration_column(
@@ -236,6 +253,12 @@ def _duration_column(
             f"{table.source} has {'several columns' if found else 'no column'} that could hold "
             f"the durations, among {listing([table.name(column) for column in layout.roles])}. "
             "Name the state and the duration with --columns"
+        )
+    values = table.values[:, found[0]]
+    if not (named or layout.chosen) and values.size > 12 and np.all(np.diff(values) > 0):
+        raise InputError(
+            f"{table.source}: column {table.name(found[0])!r} rises in every row, as the times of "
+            "switches do. Give --signal switches, or name the state and the duration with --columns"
         )
     if len(numeric) > 1 or not named:
         guesses.append(f"Column {table.name(found[0])!r} holds the durations (--columns).")

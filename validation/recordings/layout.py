@@ -101,8 +101,12 @@ def signal_columns(layout: Layout, guesses: list[str]) -> list[int]:
     columns = named or [
         column
         for column in candidates
-        if not table.is_empty(column) and (layout.signal == "state" or not table.is_text(column))
+        if not table.is_empty(column)
+        and (layout.signal == "state" or not table.is_text(column))
+        and not (layout.signal != "angle" and _rises_evenly(table, column))
     ]
+    if not named and len(columns) > 1 and layout.signal != "xy" and not table.is_transposed:
+        guesses.append(f"Each of {len(columns)} columns is a trace (--columns).")
     if not columns:
         for column in candidates:
             table.numbers(column)

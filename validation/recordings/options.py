@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from renewal import InputError
-from validation.recordings.limits import check_trace_count
 
 SIGNALS = ("state", "speed", "angle", "xy", "dwells", "switches")
 
@@ -117,20 +116,24 @@ def choose(wanted: Any, names: Sequence[str], flag: str) -> list[int]:
     """The places in `names` of the items wanted: numbers from 0, ranges such as 3-7, or names."""
     folded = {name.strip().casefold(): place for place, name in reversed(list(enumerate(names)))}
     places: list[int] = []
+    # Cells called 1 to 9 are meant by those numbers, not by their places.
+    is_numbered = all(name.isdecimal() for name in names)
     for item in _items(wanted):
         span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
-        if span and int(span[1]) <= int(span[2] or span[1]) < len(names):
-            places += range(int(span[1]), int(span[2] or span[1]) + 1)
-            check_trace_count(len(places), flag)
+        first, last = (int(span[1]), int(span[2] or span[1])) if span else (1, 0)
+        if is_numbered and first <= last and {str(first), str(last)} <= folded.keys():
+            places += [place for place, name in enumerate(names) if first <= int(name) <= last]
+        elif not is_numbered and first <= last < len(names):
+            places += range(first, last + 1)
         elif item in names:
             places.append(names.index(item))
         elif item.casefold() in folded:
             places.append(folded[item.casefold()])
         else:
-            raise InputError(
-                f"{flag} asks for {item!r}, which is not there. Give numbers from 0 to "
-                f"{len(names) - 1}, or names from {listing(names)}"
-            )
+            choices = f"numbers from 0 to {len(names) - 1}, or names from {listing(names)}"
+            if is_numbered:
+                choices = f"numbers from {min(map(int, names))} to {max(map(int, names))}"
+            raise InputError(f"{flag} asks for {item!r}, which is not there. Give {choices}")
     if not places:
         raise InputError(f"{flag} is empty; name at least one, or leave the flag out")
     return list(dict.fromkeys(places))

@@ -17,6 +17,7 @@ from validation.recordings.recording import Recording, Trace
 from validation.recordings.states import Labels
 
 _COARSEST = 2.0  # times the resolution of the typical trace
+_SAME_RATE = 1e-3
 
 
 def pool(
@@ -26,7 +27,7 @@ def pool(
     options: ReadOptions,
     guesses: list[str],
 ) -> Recording:
-    found = _without_the_coarsest(found, options)
+    found = _on_one_clock(_without_the_coarsest(found, options))
     used = [trace for trace in found if trace.refusal is None]
     if not used:
         traces = tuple(_account(trace, ()) for trace in found)
@@ -82,9 +83,25 @@ def _without_the_coarsest(found: Sequence[Found], options: ReadOptions) -> Seque
     ]
 
 
+def _on_one_clock(found: Sequence[Found]) -> Sequence[Found]:
+    """Rounded time stamps give one camera a slightly different rate in each file."""
+    frames = sorted(t.frame_interval for t in found if t.frame_interval and not t.refusal)
+    if not frames or frames[0] == frames[-1] or frames[-1] > frames[0] * (1 + _SAME_RATE):
+        return found
+    common = frames[len(frames) // 2]
+
+    def retimed(trace: Found) -> Found:
+        factor = common / (trace.frame_interval or common)
+        segments = [replace(s, durations=s.durations * factor) for s in trace.segments]
+        resolution = trace.resolution * factor
+        return replace(trace, segments=segments, resolution=resolution, frame_interval=common)
+
+    return [retimed(trace) if trace.frame_interval else trace for trace in found]
+
+
 def _frame_interval(traces: Sequence[Found], guesses: list[str]) -> float | None:
     first = traces[0].frame_interval
-    if all(math.isclose(t.frame_interval or 0, first or 0, rel_tol=1e-6) for t in traces):
+    if all(trace.frame_interval == first for trace in traces):
         return first
     guesses.append(
         "The traces differ in frame rate, so their switch times count as exact, at a resolution "
