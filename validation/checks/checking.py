@@ -87,8 +87,8 @@ def _dependence(serial: Serial | None) -> str:
         if abs(correlation) > strongest / 2
     )
     if strongest < _WEAK:
-        return f"Not quite: an interval correlates weakly (by rank) {found}, which the model leaves out."
-    return f"No: an interval correlates (by rank) {found}. The model needs a renewal process, and this is none."
+        return f"Not quite: an interval correlates weakly (by rank) {found}. The model omits that."
+    return f"No: an interval correlates (by rank) {found}. This is not a renewal process."
 
 
 def _answers(

@@ -29,8 +29,8 @@ class Custom(Shape):
         for argument in arguments:
             if not (isinstance(argument.default, int | float) and 0 < argument.default < math.inf):
                 raise InputError(
-                    f"the argument {argument.name} of the shape's function has no positive default; "
-                    "give each a typical value, as in lambda rate=2.0: Exponential(rate)"
+                    f"the argument {argument.name} of the shape's function has no positive "
+                    "default; give each a typical value, as in lambda rate=2.0: Exponential(rate)"
                 )
         self.family, self.units = family, {argument.name: "" for argument in arguments}
         self._typical = np.array([argument.default for argument in arguments], dtype=float)

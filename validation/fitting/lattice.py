@@ -13,14 +13,13 @@ from renewal.arguments import Floats
 
 CELLS, COARSENING = 128, 4
 SHARED = CELLS // COARSENING
+_MEANS = np.repeat(np.eye(SHARED), COARSENING, axis=0) / COARSENING
 
 
 def nest(law: Floats) -> Floats:
     """Overwrite the start of each level with the means of the finer one."""
     for level in range(1, law.shape[1]):
-        finer = law[:, level - 1]
-        law[:, level, :SHARED] = sum(finer[:, i::COARSENING] for i in range(COARSENING))
-        law[:, level, :SHARED] /= COARSENING
+        law[:, level, :SHARED] = law[:, level - 1] @ _MEANS
     return law
 
 

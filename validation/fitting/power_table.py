@@ -96,8 +96,8 @@ def read_table(
     stops = np.unique(np.searchsorted(f, edges))
     if stops.size <= _FEWEST_BINS:
         raise InputError(
-            f"the table fills {stops.size - 1} frequency bins up to {edges[-1]:g} Hz, too few for a "
-            f"fit; it needs {_FEWEST_BINS}. Give finer rows, over a wider range"
+            f"the table fills {stops.size - 1} frequency bins up to {edges[-1]:g} Hz, too few "
+            f"for a fit; it needs {_FEWEST_BINS}. Give finer rows, over a wider range"
         )
     total, first, second, summed = (
         np.add.reduceat((width * values)[: stops[-1]], stops[:-1]) for values in (1, f, f**2, psd)

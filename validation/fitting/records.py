@@ -107,11 +107,12 @@ def prepare(
     if method not in ("dwells", "spectrum"):
         raise InputError(f"the method is {method!r}; it must be 'dwells' or 'spectrum'")
     states = ("",) if symmetric else STATES
-    for state, shape in zip(states, shapes or (), strict=False):
+    labels = [""] if symmetric else [f"{label} " for label in intervals.record.labels]
+    for state, label, shape in zip(states, labels, shapes or (), strict=False):
         free = sum(not constraints.names(constraints.fixed, state, name) for name in shape.units)
         if (events := intervals.events(state)) < _EVENTS_PER_PARAMETER * free:
             raise InputError(
-                f"only {events} {state.upper() + ' ' if state else ''}intervals were seen to end, "
+                f"only {events} {label}intervals were seen to end, "
                 f"too few for the {free} parameters of {shape.name}; they need "
                 f"{_EVENTS_PER_PARAMETER * free}. Choose a simpler shape, or record for longer"
             )
@@ -165,6 +166,7 @@ def _finish(
             instrument=each.instrument,
             comparison=comparison,
             seed=seed,
+            labels=each.record.labels,
             warnings=tuple(_record_doubts(each, counter.resamples > 0)),
         )
         for i, each in enumerate(seen)

@@ -53,6 +53,7 @@ class Fit:
     method: str
     shape: str
     symmetric: bool
+    labels: tuple[str, str]
     converged: bool
     warnings: tuple[str, ...]
     parameters: Mapping[str, Quantity]

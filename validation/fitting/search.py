@@ -50,10 +50,10 @@ class Solution(NamedTuple):
         return -2 * float(self.optima.value[0]) + self.optima.x.shape[1] * math.log(events)
 
 
-def climb(problem: Problem, starts: Floats, kept: int = _KEPT) -> Solution:
+def climb(problem: Problem, starts: Floats) -> Solution:
     """Every start gets a few steps, and the most promising get as many as they need."""
-    if len(starts) > kept:
-        starts = _distinct(maximise(problem, starts, tolerance=0.02, iterations=10)).x[:kept]
+    if len(starts) > _KEPT:
+        starts = _distinct(maximise(problem, starts, tolerance=0.02, iterations=10)).x
     return Solution(problem, _distinct(maximise(problem, starts)))
 
 
@@ -108,7 +108,7 @@ class Search:
             converged = np.full(len(x), all(each.optima.converged[0] for each in alone))
             return Solution(problem, Optimum(x, value, converged))
         rows = [each.problem.layout.unpack(each.optima.x)[0] for each in alone]
-        return climb(problem, problem.layout.pack(_combined(rows)), kept=2)
+        return climb(problem, problem.layout.pack(_combined(rows)))
 
     def _solve_alone(self, slot: Slot, constraints: Constraints) -> Solution:
         """One state's intervals, without the correction for missed ones that couples the states."""

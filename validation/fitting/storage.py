@@ -28,6 +28,7 @@ def to_dict(fit: Fit) -> dict[str, Any]:
     return {
         "format": FORMAT,
         **{key: getattr(fit, key) for key in _PLAIN},
+        "labels": list(fit.labels),
         **_pair("peak_hz", fit.peak_hz),
         **_pair("peak_ratio", fit.peak_ratio),
         **_pair("cw_bias", fit.cw_bias),
@@ -105,6 +106,7 @@ def _restore(stored: Mapping[str, Any]) -> Fit:
     return Fit(
         model=TwoState(*laws),
         **{key: stored[key] for key in _PLAIN},
+        labels=(stored["labels"][0], stored["labels"][1]),
         warnings=tuple(stored["warnings"]),
         parameters=parameters,
         bounds={name: (low, high) for name, (low, high) in stored["bounds"].items()},

@@ -34,6 +34,7 @@ def summarise(
     instrument: Instrument,
     comparison: tuple[Candidate, ...],
     seed: int,
+    labels: tuple[str, str] = ("CW", "CCW"),
     warnings: Sequence[str] = (),
 ) -> Fit:
     layout = solution.problem.layout
@@ -54,6 +55,7 @@ def summarise(
         method=method,
         shape=name_of(shapes[0], shapes[-1]),
         symmetric=symmetric,
+        labels=labels,
         converged=bool(solution.optima.converged[0]),
         warnings=(),
         parameters={k: q for i in slots for k, q in _parameters(layout, i, unpacked[i], ensemble)},
@@ -177,14 +179,14 @@ def _doubts(fit: Fit, ensemble: Ensemble) -> Iterator[str]:
             f"by this fit {fit.missed_share:.0%} of the switches were missed, so it rests on the "
             "shape at ages too short to be seen"
         )
-    for state in ("cw",) if fit.symmetric else STATES:
-        ci = getattr(fit, f"mean_{state}").ci
+    means = zip(fit.labels, (fit.mean_cw.ci, fit.mean_ccw.ci), strict=True)
+    for label, ci in list(means)[: 1 if fit.symmetric else 2]:
         if ci and ci[1] > 10 * ci[0]:
-            name = "" if fit.symmetric else f"{state.upper()} "
+            name = "" if fit.symmetric else f"{label} "
             yield f"the mean {name}interval is uncertain more than tenfold; record for longer"
     by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
     if by_spectrum and fit.cw_bias.ci and fit.cw_bias.ci[0] < 0.5 < fit.cw_bias.ci[1]:
         yield (
             "which law belongs to which state is not identified: a spectrum cannot tell, and the "
-            "CW bias may be ½. Fit the intervals, or make the fit symmetric"
+            f"{fit.labels[0]} bias may be ½. Fit the intervals, or make the fit symmetric"
         )

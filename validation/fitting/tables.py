@@ -167,4 +167,4 @@ class TableObjective(WhittleObjective):
         data = np.repeat(self.data[None], n, axis=0)
         data[:, 0, :-1] *= ratios
         data[:, 0, -1] += data[:, 1, -1] * shrink * (biases - biases.mean())
-        return Resampled(data, student_spread(self.freedom), "spectra simulated from the fit")
+        return Resampled(data, student_spread(self.freedom), "simulated spectra")

@@ -36,6 +36,8 @@ def format_fit(fit: Fit) -> str:
     lines.append(
         f"Shape {fit.shape}{', symmetric,' if fit.symmetric else ''} fitted to the {target}"
     )
+    if not fit.symmetric and fit.labels != ("CW", "CCW"):
+        lines[-1] += f" (cw is {fit.labels[0]}, ccw is {fit.labels[1]})"
     if fit.resamples:
         lines.append(
             f"In brackets: 95% intervals, from {fit.resamples} resamples of {fit.resampled}"
@@ -44,8 +46,9 @@ def format_fit(fit: Fit) -> str:
     if fit.symmetric:
         rows["mean interval"] = fit.mean_cw
     else:
-        rows |= {"mean CW interval": fit.mean_cw, "mean CCW interval": fit.mean_ccw}
-        rows["CW bias"] = fit.cw_bias
+        cw, ccw = fit.labels
+        rows |= {f"mean {cw} interval": fit.mean_cw, f"mean {ccw} interval": fit.mean_ccw}
+        rows[f"{cw} bias"] = fit.cw_bias
     rows["peak"] = fit.peak_hz or "none"
     if fit.peak_ratio:
         rows["peak over S(0)"] = fit.peak_ratio
