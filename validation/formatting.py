@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -14,23 +13,8 @@ def plain(value: Any) -> str:
     return "-" if value is None else str(value)
 
 
-def rounded_to_interval(value: float, low: float, high: float) -> tuple[str, str, str]:
-    """The three numbers, down to the second digit of the interval's half width."""
-    half = (high - low) / 2
-    if not 0 < half < math.inf:
-        return plain(value), plain(low), plain(high)
-    last = math.floor(math.log10(min(half, abs(value) or half))) - 1
-
-    def write(number: float) -> str:
-        if -7 < last < 4:
-            return f"{round(number, -last):.{max(-last, 0)}f}"
-        return f"{number:.{max(math.floor(math.log10(abs(number) or 10.0**last)) - last, 0)}e}"
-
-    return write(value), write(low), write(high)
-
-
 def p_value(p: float | None) -> str:
-    return "-" if p is None else f"{p:.2g}"
+    return "-" if p is None else "< 0.001" if p < 0.001 else f"{p:.2g}"
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -58,25 +58,39 @@ def estimate_propensity(record: Record, state: State, edges: ArrayLike | None = 
         stays = np.minimum(durations[durations > first], last) - first
         spent[index], age[index] = stays.sum(), stays @ (first + stays / 2)
     counts, age, spent = (column[spent > 0] for column in (counts, age, spent))
+    low, high = poisson_limits(counts) / spent
+    return Estimate(age / spent, counts / spent, low, high)
+
+
+def poisson_limits(counts: Floats) -> Floats:
+    """Two rows: the lower and upper 95% limits of each count's mean."""
     low = np.where(counts > 0, gammaincinv(np.maximum(counts, 1), 0.025), 0)
-    high = gammaincinv(counts + 1, 0.975)
-    return Estimate(age / spent, counts / spent, low / spent, high / spent)
+    return np.array([low, gammaincinv(counts + 1, 0.975)])
+
+
+def spans_decades(durations: Floats) -> bool:
+    """Far broader than exponential intervals, for which this ratio is 44."""
+    short, long = np.quantile(durations, [0.1, 0.99])
+    return bool(long > 300 * short)
 
 
 def age_bins(record: Record, state: State) -> Floats:
     """Edges halfway between equal counts and equal widths, so that quiet ages are resolved too."""
     complete = np.sort(record.intervals(state))
     last = complete[int(0.995 * complete.size)]
-    first = min(record.dead_time, complete[0])
-    ages = np.r_[first, complete[complete <= last]]
-    place = np.linspace(0, 1, ages.size) + (ages - first) / max(last - first, 1e-300)
+    first = record.dead_time if record.dead_time < complete[0] * (1 + 1e-6) < last else 0.0
     count = int(np.clip(2 * complete.size ** (1 / 3), 2, 60))
-    edges = np.interp(np.linspace(0, place[-1], count + 1), place, ages)
+    if spans_decades(complete):
+        edges = np.geomspace(complete[0], last, count + 1)
+    else:
+        ages = np.r_[first, complete[complete <= last]]
+        place = np.linspace(0, 1, ages.size) + (ages - first) / (last - first)
+        edges = np.interp(np.linspace(0, place[-1], count + 1), place, ages)
     if frame := record.frame_interval:
         # Durations are whole frames; edges between them give each bin its share.
         steps = np.r_[np.round(complete[0] / frame) - 1, np.round(edges[1:] / frame)]
         return np.unique(np.maximum(steps + 0.5, 0)) * frame
-    return np.unique(np.r_[0 if first == last else first, edges[1:]])
+    return np.unique(edges)
 
 
 def _of_known_age(record: Record, state: State) -> tuple[Floats, NDArray[np.bool_]]:

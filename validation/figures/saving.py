@@ -16,17 +16,17 @@ _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    content = _render(figure, path.suffix[1:])
+    content = render_figure(figure, path.suffix[1:])
     with atomic_write(path) as file:
         file.write(content)
 
 
 def data_url(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(_render(figure, "svg")).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(render_figure(figure, "svg")).decode()
 
 
 @styled()
-def _render(figure: Figure, format: str) -> bytes:
+def render_figure(figure: Figure, format: str) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         if format == "svg":  # The viewer's fonts draw the text.

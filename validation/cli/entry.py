@@ -1,0 +1,93 @@
+"""The commands under one name, and the way from an exception to a message and an exit status."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from renewal import InputError
+from simulate.files import VERSION
+from validation.cli import analysing, deriving, predicting, proving, simulating, spectra
+from validation.cli.console import collected_warnings, say
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    analysing.run,
+    simulating.simulate,
+    analysing.fit,
+    spectra.fit_spectrum,
+    deriving.derive,
+    simulating.torque_speed,
+    predicting.predict,
+    predicting.fit_mechanics,
+    predicting.sweep,
+    proving.cross_check,
+    proving.calibrate,
+    proving.reproduce,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"motorswitch {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Derive, simulate and fit two-state switching that is not Poissonian.
+
+    Start with `motorswitch run`.
+    """
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A console that lacks ω or ± should not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with collected_warnings():
+            app(argv, prog_name="motorswitch")
+    except SystemExit as exit:
+        return int(exit.code or DONE)
+    except InputError as error:
+        say(f"error: {error}")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get("MOTORSWITCH_DEBUG"):
+            raise
+        say(f"error: {_explain(error)}")
+        return FAILED
+    return DONE
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; ask for fewer switches or samples"
+    if isinstance(error, OSError):
+        return str(error)
+    return (
+        f"{type(error).__name__}: {error}. This is a fault in motorswitch; please report it, "
+        "with the traceback that MOTORSWITCH_DEBUG=1 shows"
+    )

@@ -1,0 +1,97 @@
+"""The arguments and flags that several commands share."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from renewal import InputError
+from validation.recordings.options import ReadOptions
+
+
+def flag(help: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar)
+
+
+Config = Annotated[
+    Path | None, typer.Argument(help="A TOML file of parameters. Default: the paper's motor.")
+]
+Files = Annotated[list[Path], typer.Argument(help="Recordings, or records from `simulate`.")]
+Settings = Annotated[
+    list[str] | None, flag("Change a parameter, as in motor.switch_rate=0.5.", "KEY=VALUE", "--set")
+]
+Switches = Annotated[int, flag("Switches to simulate, in all replicas together.", "N")]
+Seed = Annotated[int | None, flag("One seed gives one result. Default: a new one, shown.", "S")]
+ResamplingSeed = Annotated[int, flag("The seed of the resampling.", "S")]
+Engine = Annotated[str, flag("auto, averaged or heun.", "NAME")]
+Workers = Annotated[int | None, flag("Cores to use. Default: all.", "N")]
+Method = Annotated[str, flag("What is fitted: dwells (the intervals) or spectrum.", "NAME")]
+Shape = Annotated[
+    str, flag("The propensity: auto, linear:KNOTS, gamma, exponential, weibull, ...", "NAME")
+]
+Symmetric = Annotated[bool, flag("One propensity for both states.", None, "--symmetric")]
+Fixed = Annotated[
+    list[str] | None, flag("Fix a parameter, as in cw.rate0=0.", "NAME=VALUE", "--fix")
+]
+Bounds = Annotated[
+    list[str] | None, flag("Bound one, as in time1=0.1:0.3 or rate=1:", "NAME=LOW:HIGH", "--bound")
+]
+Resamples = Annotated[int, flag("Resamples for the 95% intervals; 0 for none.", "N")]
+Folder = Annotated[Path | None, flag("The folder for the results. Default: a new one.", "DIR")]
+Overwrite = Annotated[bool, flag("Replace earlier results in --out.", None, "--overwrite")]
+Figures = Annotated[
+    str | None, flag("Also save each figure as pdf, svg or png; several as pdf,svg.", "FORMATS")
+]
+Json = Annotated[bool, flag("Print one JSON object in place of the summary.", None, "--json")]
+
+
+def constraints(fixed: list[str] | None, bounds: list[str] | None) -> dict[str, Any]:
+    """The keywords of a fit, from --fix and --bound."""
+    found: dict[str, Any] = {"fixed": {}, "bounds": {}}
+    try:
+        for text in fixed or ():
+            name, value = text.split("=")
+            found["fixed"][name.strip()] = float(value)
+        for text in bounds or ():
+            name, value = text.split("=")
+            low, high = (float(end) if end.strip() else None for end in value.split(":"))
+            found["bounds"][name.strip()] = low, high
+    except ValueError:
+        raise InputError(
+            f"{text!r} is not understood; write --fix rate0=0.1 or --bound time1=0.1:0.3"
+        ) from None
+    return found
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one flag for each field of `ReadOptions`; it gets them as `reading`."""
+    signature = inspect.signature(command, eval_str=True)
+    own = [each for each in signature.parameters.values() if each.name != "reading"]
+    added = [
+        inspect.Parameter(
+            option.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                str | None,
+                flag(option.metadata["help"], "|".join(option.metadata["choices"] or ["VALUE"])),
+            ],
+        )
+        for option in fields(ReadOptions)
+    ]
+
+    @functools.wraps(command)
+    def with_flags(**values: Any) -> None:
+        given = {each.name: values.pop(each.name) for each in added}
+        command(**values, reading={k: value for k, value in given.items() if value is not None})
+
+    parameters = own + added
+    with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags

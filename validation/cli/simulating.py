@@ -1,0 +1,102 @@
+"""The commands `simulate` and `torque-speed`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import simulate as motor
+from renewal import InputError, Record
+from validation.cli.console import progress_bar, say, show_result
+from validation.cli.options import Config, Engine, Json, Overwrite, Seed, Settings, Workers, flag
+from validation.formatting import text_table
+from validation.outputs import require_free, unused_name
+from validation.recordings import save_record
+from validation.report.summary import describe_record, origin
+
+_TORQUES = "-40,-20,0,10,20,30,40,46,55"
+
+
+def simulate(
+    out: Annotated[Path, flag("The record to write, as .npz or .csv.", "FILE")],
+    config: Config = None,
+    settings: Settings = None,
+    switches: Annotated[int | None, flag("Switches in all. Default: 20000.", "N")] = None,
+    duration: Annotated[float | None, flag("Seconds in all, in place of --switches.", "T")] = None,
+    seed: Seed = None,
+    engine: Engine = "auto",
+    dt: Annotated[float | None, flag("The time step in s. Default: from the motor.", "T")] = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate the motor and save its switches.
+
+    A run that was stopped or killed resumes when the same command is given again.
+    """
+
+    if out.suffix.lower() not in (".npz", ".csv"):
+        raise InputError(f"--out is {out}; its name must end in .npz or .csv")
+    parameters = motor.load_parameters(config, settings or ())
+    require_free([out], overwrite=overwrite, inputs=[config])
+    checkpoint = out.with_name(f"{out.name}.checkpoint")
+    if checkpoint.exists():
+        say(f"resuming from {checkpoint}")
+    try:
+        with progress_bar("simulating") as update:
+            record = motor.simulate(
+                parameters,
+                switches=switches,
+                duration=duration,
+                seed=seed,
+                engine=engine,
+                dt=dt,
+                workers=workers,
+                checkpoint=checkpoint,
+                progress=update,
+            )
+    except motor.Interrupted as stop:
+        _keep_partial(stop.record, out)
+        raise
+    save_record(record, out)
+    content = {"record": record.summary(), **origin(record), "files": [str(out)]}
+    show_result(as_json, content, f"{describe_record(record)}\nRecord: {out}")
+
+
+def _keep_partial(record: Record | None, out: Path) -> None:
+
+    say("stopped; give the same command again to resume")
+    if record is not None:
+        partial = unused_name(out.with_stem(f"{out.stem}-partial"))
+        save_record(record, partial)
+        say(f"the {record.n_switches} switches so far are in {partial}")
+
+
+def torque_speed(
+    config: Config = None,
+    settings: Settings = None,
+    torques: Annotated[str, flag("Constant loads in kT/rad; negative assists.", "LIST")] = _TORQUES,
+    as_json: Json = False,
+) -> None:
+    """Solve for the speed, diffusion and switching rate under constant loads."""
+
+    parameters = motor.load_parameters(config, settings or ())
+    try:
+        loads = [float(item) for item in torques.replace("−", "-").split(",")]
+    except ValueError:
+        raise InputError(f"--torques is {torques!r}; give numbers such as 0,10,20") from None
+    ccw, cw = (motor.torque_speed(parameters.motor, loads, cw=state) for state in (False, True))
+    points: list[Mapping[str, Any]] = [
+        {
+            "torque": forward.torque,
+            "speed_hz": forward.speed_hz,
+            "equilibrium_speed_hz": forward.equilibrium_speed_hz,
+            "diffusion": forward.diffusion,
+            "switch_rate_per_s": forward.switch_rate,
+            "cw_switch_rate_per_s": backward.switch_rate,
+        }
+        for forward, backward in zip(ccw, cw, strict=True)
+    ]
+    header = ["load, kT/rad", "speed, Hz", "equilibrium, Hz", "D, rad²/s"]
+    header += ["leaves CCW, 1/s", "leaves CW, 1/s"]
+    text = text_table(header, [list(point.values()) for point in points])
+    show_result(as_json, {"points": points, "parameters": parameters.to_dict()}, text)

@@ -1,0 +1,121 @@
+"""The command `fit-spectrum`, for a table of frequency and power."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from renewal import InputError
+from renewal.arguments import Floats
+from simulate.files import VERSION
+from validation import fitting
+from validation.cli.console import progress_bar, show_result
+from validation.cli.options import (
+    Bounds,
+    Figures,
+    Fixed,
+    Folder,
+    Json,
+    Overwrite,
+    Resamples,
+    ResamplingSeed,
+    Shape,
+    Symmetric,
+    constraints,
+    flag,
+)
+from validation.estimates.comparison import Comparison
+from validation.estimates.curve import Estimate
+from validation.fitting.options import RESAMPLES
+from validation.fitting.power_table import CONVENTIONS, read_table
+from validation.outputs import unused_name
+from validation.recordings import read_columns
+from validation.recordings.options import choose, listing
+from validation.report import folder
+
+
+def fit_spectrum(
+    file: Annotated[Path, typer.Argument(help="The table, in any format that `fit` reads.")],
+    convention: Annotated[str, flag(f"One of {', '.join(CONVENTIONS)}.", "NAME")],
+    columns: Annotated[str | None, flag("Frequency and power, if there are more.", "F,P")] = None,
+    amplitude: Annotated[
+        str, flag("Between the signal's two levels: 1 for 0/1, 2 for ±1, or unknown.", "VALUE")
+    ] = "1",
+    cw_bias: Annotated[float | None, flag("It tells the states apart.", "P")] = None,
+    fps: Annotated[float | None, flag("Frames per second, to allow for aliasing.", "F")] = None,
+    shape: Shape = "auto",
+    symmetric: Symmetric = False,
+    fixed: Fixed = None,
+    bounds: Bounds = None,
+    resamples: Resamples = RESAMPLES,
+    seed: ResamplingSeed = 0,
+    out: Folder = None,
+    figures: Figures = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a table of frequency and power, and write a report."""
+    out, formats = folder.prepare_folder(
+        out or unused_name("motorswitch-fit"), figures or (), overwrite, [file]
+    )
+    frequency, power = _two_columns(file, columns, convention)
+    if fps is not None and not 0 < fps < np.inf:
+        raise InputError(f"--fps is {fps}; it must be positive and finite")
+    frame, size = 1 / fps if fps else None, _amplitude(amplitude)
+    with progress_bar("fitting") as update:
+        fitted = fitting.fit_spectrum(
+            frequency,
+            power,
+            convention=convention,
+            amplitude=size,
+            cw_bias=cw_bias,
+            frame_interval=frame,
+            shape=shape,
+            symmetric=symmetric,
+            resamples=resamples,
+            seed=seed,
+            progress=update,
+            **constraints(fixed, bounds),
+        )
+    table = read_table(frequency, power, convention, size, frame)
+    x, psd = table.bins.centre, table.power
+    if size is None:
+        psd = psd / np.average(psd / fitted.model.psd(x, frame), weights=table.width)
+    unknown = np.full(x.size, np.nan)
+    lines = {"fit": lambda f: fitted.model.psd(f, frame)}
+    band = None if frame else fitted.psd_band
+    spectrum = Comparison(Estimate(x, psd, unknown, unknown), lines, band, logarithmic=True)
+    content = {"fit": fitted.to_dict(), "seed": seed, "version": VERSION}
+    content["warnings"] = fitted.warnings
+    folder.write_files(out, formats, content, fitted, {"spectrum": spectrum}, None)
+    page = out / folder.PAGE
+    text = f"{replace(fitted, warnings=())}\n\nReport: {page}"
+    show_result(as_json, {**content, "report": str(page)}, text)
+
+
+def _two_columns(file: Path, wanted: str | None, convention: str) -> tuple[Floats, Floats]:
+    table = read_columns(file)
+    names = list(table)
+    names = [names[place] for place in choose(wanted, names, "--columns")] if wanted else names
+    if len(names) != 2:
+        raise InputError(
+            f"{file} gives the columns {listing(names)}; choose frequency and power with --columns"
+        )
+    unit = re.search(r"(?<![a-z])([kmµu]?hz|rad)(?![a-z])", names[0].lower())
+    if unit and convention in CONVENTIONS and not convention.endswith(f"-{unit[1]}"):
+        raise InputError(
+            f"the column {names[0]!r} does not have the unit of --convention {convention}; "
+            "convert the table to Hz or rad/s, and give the convention that matches"
+        )
+    filled = ~(np.isnan(table[names[0]]) & np.isnan(table[names[1]]))
+    return table[names[0]][filled], table[names[1]][filled]
+
+
+def _amplitude(text: str) -> float | None:
+    try:
+        return None if text.lower() == "unknown" else float(text)
+    except ValueError:
+        raise InputError(f"--amplitude is {text!r}; give a number, or unknown") from None

@@ -1,0 +1,1 @@
+"""Between the mechanical model and the coarse-grained one."""

@@ -1,0 +1,42 @@
+"""The curves of a prediction as tables."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from renewal.record import STATES
+from simulate import Prediction
+
+
+def interval_table(prediction: Prediction) -> dict[str, Any]:
+    """A row for each state and age."""
+    parts = []
+    for state in STATES:
+        course, law = getattr(prediction, state), getattr(prediction.model, state)
+        parts.append(
+            {
+                "state": np.full(course.age.size, state.upper()),
+                "age_s": course.age,
+                "propensity_per_s": course.propensity,
+                "density_per_s": law.pdf(course.age),
+                "survival": law.survival(course.age),
+                "torque": course.torque,
+                "speed_hz": course.speed_hz,
+            }
+        )
+    return {name: np.r_[parts[0][name], parts[1][name]] for name in parts[0]}
+
+
+def spectrum_table(prediction: Prediction) -> dict[str, Any]:
+    model = prediction.model
+    frequency = np.r_[0, np.geomspace(0.01, 100, 241)] / (model.cw.mean() + model.ccw.mean())
+    return {
+        "frequency_hz": frequency,
+        "renewal_psd_per_hz": model.psd(frequency),
+        "exact_psd_per_hz": prediction.exact_psd(frequency),
+    }
+
+
+TABLES = {"predicted-intervals.csv": interval_table, "predicted-spectrum.csv": spectrum_table}

@@ -1,0 +1,105 @@
+"""The page of an analysis: its figures, formulas and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from latex2mathml.converter import convert
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from renewal import InputError, Record, Segment, derive
+from renewal.record import STATES
+from validation.estimates.comparison import Comparison
+from validation.figures import comparisons
+from validation.figures.saving import data_url
+from validation.figures.traces import Stretch, trace_figure
+from validation.fitting import Fit
+from validation.recordings import Recording
+from validation.report import strips
+from validation.report.pages import render
+
+_TRACES_IN_FIGURE, _SWITCHES_IN_FIGURE = 3, 40
+_MOST_STRIPS, _SWITCHES_IN_STRIP = 300, 200
+_MOST_TRACES_LISTED = 2000
+
+
+def draw_figures(
+    curves: Mapping[str, Comparison], source: Record | Recording | None
+) -> dict[str, Figure]:
+    drawn = {}
+    if "spectrum" in curves:
+        spectrum, correlation = curves["spectrum"], curves.get("correlation")
+        drawn["spectrum"] = comparisons.spectrum_figure(spectrum, correlation)
+    if source is None:
+        return drawn
+    record = source.record if isinstance(source, Recording) else source
+    drawn["trace"] = trace_figure(_examples(source), record.labels)
+    if states := [state for state in STATES if f"propensity-{state}" in curves]:
+        labels = [record.labels[STATES.index(state)] for state in states]
+        density, survival, propensity = (
+            [curves[f"{kind}-{state}"] for state in states]
+            for kind in ("density", "survival", "propensity")
+        )
+        drawn["intervals"] = comparisons.interval_figure(density, survival, labels)
+        drawn["propensity"] = comparisons.propensity_figure(propensity, labels)
+    if isinstance(source, Recording) and len(scan := source.resolution_scan()) > 1:
+        drawn["resolution"] = comparisons.resolution_figure(scan, record.labels)
+    return drawn
+
+
+def render_analysis(
+    content: Mapping[str, Any],
+    fit: Fit,
+    drawn: Mapping[str, Figure],
+    source: Record | Recording | None,
+) -> str:
+    record = source.record if isinstance(source, Recording) else source
+    traces = source.traces if isinstance(source, Recording) else ()
+    measured = [each for each in _stretches(source, _SWITCHES_IN_STRIP) if each.signal]
+    return render(
+        "analysis.html",
+        content=content,
+        fit=fit,
+        record=record,
+        labels=record.labels if record else ("CW", "CCW"),
+        images={name: data_url(figure) for name, figure in drawn.items()},
+        traces=traces[:_MOST_TRACES_LISTED],
+        unlisted=max(len(traces) - _MOST_TRACES_LISTED, 0),
+        strips={each.name: strips.strip(each) for each in measured[:_MOST_STRIPS]},
+        strip_box=f"0 0 {strips.WIDTH} {strips.HEIGHT}",
+        **_closed_form(fit),
+    )
+
+
+def _closed_form(fit: Fit) -> dict[str, Any]:
+    try:
+        form = derive(fit.model)
+    except InputError as reason:
+        return {"equations": [], "no_closed_form": str(reason)}
+    # The converter's output is markup, and holds no text of the user's.
+    equations = [Markup(convert(line, display="block")) for line in form.equations(digits=4)]
+    return {"equations": equations, "latex": form.latex(), "python": form.python()}
+
+
+def _stretches(source: Record | Recording | None, switches: int) -> list[Stretch]:
+    if source is None:
+        return []
+    record = source.record if isinstance(source, Recording) else source
+    segments: dict[str, list[Segment]] = {}
+    for segment in record.segments:
+        segments.setdefault(segment.trace, []).append(segment)
+    if isinstance(source, Record):
+        return [Stretch(name, own, None, switches) for name, own in segments.items()]
+    return [
+        Stretch(trace.name, segments.get(trace.name, []), trace.signal, switches)
+        for trace in source.traces
+    ]
+
+
+def _examples(source: Record | Recording) -> list[Stretch]:
+    """The first traces that switch; one will do where there is no measured signal to judge."""
+    used = [each for each in _stretches(source, _SWITCHES_IN_FIGURE) if each.segments]
+    switching = [each for each in used if any(s.n_switches for s in each.segments)] or used
+    return switching[: _TRACES_IN_FIGURE if switching[0].signal else 1]

@@ -1,0 +1,144 @@
+"""What a report draws: each estimate from the record, with the fit and the prediction of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from renewal import InputError, Record, TwoState
+from renewal.arguments import Floats
+from renewal.record import STATES, State
+from simulate import Prediction
+from validation.estimates.comparison import Comparison, Line, interpolated
+from validation.estimates.correlation import estimate_correlation
+from validation.estimates.curve import Estimate
+from validation.estimates.instrument import impose_dead_time, sample_frames
+from validation.estimates.spectrum import estimate_spectrum
+from validation.estimates.survival import (
+    age_bins,
+    estimate_propensity,
+    estimate_survival,
+    poisson_limits,
+    spans_decades,
+)
+from validation.fitting import Fit
+
+_SAMPLED_SWITCHES = 400_000
+_NOTICEABLE_LOSS = 0.02
+# Below this many cycles per mean cycle a spectrum is flat, and its few ordinates are noise.
+_LOWEST_SHOWN = 0.02
+
+
+@dataclass(frozen=True)
+class Curves:
+    record: Record
+    fit: Fit
+    prediction: Prediction | None
+
+    def all(self) -> dict[str, Comparison]:
+        """By the name of its file. What the record is too short for is left out."""
+        makers: dict[str, Callable[[], Comparison]] = {
+            "spectrum": self._spectrum,
+            "correlation": self._correlation,
+        }
+        found = {}
+        for name, make in makers.items():
+            with suppress(InputError):
+                found[name] = make()
+        for state in STATES:
+            with suppress(InputError):
+                found[f"survival-{state}"] = survival = self._survival(state)
+                found[f"density-{state}"] = self._density(state, survival.data)
+                found[f"propensity-{state}"] = self._propensity(state)
+        return found
+
+    @cached_property
+    def _seen(self) -> Record | None:
+        """A long sample of the fit through the record's instrument, if that changes it."""
+        if not (self.record.frame_interval or self.record.dead_time):
+            return None
+        seen = self.fit.model.sample(_SAMPLED_SWITCHES, 0)
+        if self.record.frame_interval:
+            seen = sample_frames(seen, self.record.frame_interval)
+        seen = impose_dead_time(seen, self.record.dead_time)
+        return seen if seen.n_switches < (1 - _NOTICEABLE_LOSS) * _SAMPLED_SWITCHES else None
+
+    def _lines(
+        self, of_model: Callable[[TwoState], Line], of_record: Callable[[Record], Estimate] | None
+    ) -> dict[str, Line]:
+        lines = {"fit": of_model(self.fit.model)}
+        with suppress(InputError):
+            if of_record and self._seen:
+                seen = of_record(self._seen)
+                lines["fit_as_seen"] = interpolated(seen.x, seen.value)
+        if self.prediction:
+            lines["prediction"] = of_model(self.prediction.model)
+        return lines
+
+    def _spectrum(self) -> Comparison:
+        frame = self.record.frame_interval
+        data = estimate_spectrum(self.record, bins_per_decade=_bins_per_decade(self.record))
+        slowest = _LOWEST_SHOWN / self.fit.model._cycle_range[0]
+        if (shown := data.x >= slowest).sum() > 10:
+            data = Estimate(data.x[shown], data.value[shown], data.low[shown], data.high[shown])
+        lines = self._lines(lambda model: lambda f: model.psd(f, frame), estimate_spectrum)
+        if self.prediction and not frame:
+            # Each frequency costs a linear solve, and two panels draw the same ones.
+            lines["prediction"] = np.vectorize(cache(self.prediction.exact_psd))
+        # The fit's band is that of the true process, without aliasing.
+        return Comparison(data, lines, None if frame else self.fit.psd_band, logarithmic=True)
+
+    def _correlation(self) -> Comparison:
+        data = estimate_correlation(self.record)
+        lines = self._lines(lambda model: model.correlation, None)
+        if self.prediction and self.prediction.warnings:
+            del lines["prediction"]  # That of the renewal process, which is then not the motor's.
+        return Comparison(data, lines)
+
+    def _survival(self, state: State) -> Comparison:
+        data = estimate_survival(self.record, state)
+        lines = self._lines(
+            lambda model: getattr(model, state).survival,
+            lambda seen: estimate_survival(seen, state),
+        )
+        return Comparison(data, lines, logarithmic=self._is_wide(state))
+
+    def _density(self, state: State, survival: Estimate) -> Comparison:
+        edges = age_bins(self.record, state)
+        counts = np.histogram(self.record.intervals(state), edges)[0]
+        lines = self._lines(
+            lambda model: getattr(model, state).pdf,
+            lambda seen: _histogram(estimate_survival(seen, state), edges, counts),
+        )
+        return Comparison(_histogram(survival, edges, counts), lines, None, self._is_wide(state))
+
+    def _propensity(self, state: State) -> Comparison:
+        edges = age_bins(self.record, state)
+        lines = self._lines(
+            lambda model: getattr(model, state).propensity,
+            lambda seen: estimate_propensity(seen, state, edges),
+        )
+        data = estimate_propensity(self.record, state, edges)
+        band = (self.fit.propensity_bands or {}).get(state)
+        return Comparison(data, lines, band, self._is_wide(state))
+
+    def _is_wide(self, state: State) -> bool:
+        return spans_decades(self.record.intervals(state))
+
+
+def _bins_per_decade(record: Record) -> float:
+    return float(np.clip(record.n_switches ** (1 / 3), 6, 30))
+
+
+def _histogram(survival: Estimate, edges: Floats, counts: Floats) -> Estimate:
+    """The fall of the Kaplan-Meier curve across each bin, with the limits of a Poisson count."""
+    before = np.searchsorted(survival.x, edges) - 1
+    before[-1] = np.searchsorted(survival.x, edges[-1], side="right") - 1
+    density = -np.diff(survival.value[np.maximum(before, 0)]) / np.diff(edges)
+    filled = counts > 0
+    low, high = poisson_limits(counts[filled]) * density[filled] / counts[filled]
+    return Estimate(((edges[1:] + edges[:-1]) / 2)[filled], density[filled], low, high)

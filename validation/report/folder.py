@@ -1,0 +1,144 @@
+"""The files of an analysis, and the way back from them to a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from renewal import InputError, Record
+from renewal.record import STATES
+from simulate.files import VERSION, atomic_write, write_text
+from validation.fitting import Fit
+from validation.outputs import PathLike, require_free
+from validation.recordings import Recording, save_record, write_table
+from validation.report.summary import origin
+from validation.stored import load_json, save_json
+
+if TYPE_CHECKING:
+    from simulate import Prediction
+    from validation.checks import Checks
+    from validation.estimates.comparison import Comparison
+
+PAGE, _FIT, _RECORD = "report.html", "fit.json", "analysed-record.csv"
+_FORMATS = ("pdf", "svg", "png")
+_FIGURES = ("trace", "intervals", "propensity", "spectrum", "resolution")
+_COLUMNS = {
+    "spectrum": ("frequency_hz", "psd_per_hz"),
+    "correlation": ("lag_s", "correlation"),
+    **{f"survival-{state}": ("duration_s", "survival") for state in STATES},
+    **{f"density-{state}": ("duration_s", "density_per_s") for state in STATES},
+    **{f"propensity-{state}": ("age_s", "propensity_per_s") for state in STATES},
+}
+_FILES = (
+    PAGE,
+    _FIT,
+    _RECORD,
+    *(f"{name}.csv" for name in _COLUMNS),
+    *(f"{name}.{format}" for name in _FIGURES for format in _FORMATS),
+)
+
+
+def write_report(
+    out: PathLike,
+    source: Record | Recording,
+    fit: Fit,
+    checks: Checks | None = None,
+    *,
+    prediction: Prediction | None = None,
+    figures: str | Iterable[str] = (),
+    warnings: Iterable[str] = (),
+    overwrite: bool = False,
+) -> Path:
+    """Write report.html, fit.json, the record and the curves as CSV to the folder `out`.
+
+    A `Recording` as the `source` adds its signals, its guesses and the scan of its resolution.
+    `figures` names formats ("pdf", "svg", "png") in which to save each figure as well, and
+    `warnings` are shown besides those of the record and the fit. Returns the page's path.
+    """
+    from validation.report.curves import Curves
+
+    if not isinstance(source, Record | Recording) or not isinstance(fit, Fit):
+        raise InputError(
+            f"got a {type(source).__name__} and a {type(fit).__name__}; give the folder, a Record "
+            "or Recording, and its Fit, in that order"
+        )
+    folder, formats = prepare_folder(out, figures, overwrite)
+    record = source.record if isinstance(source, Recording) else source
+    content = analysis_content(source, fit, checks, prediction, warnings)
+    curves = Curves(record, fit, prediction).all()
+    write_files(folder, formats, content, fit, curves, source)
+    return folder / PAGE
+
+
+def load_fit(path: PathLike) -> Fit:
+    """The fit in a fit.json, or in the folder that holds one."""
+    file = Path(path, _FIT) if Path(path).is_dir() else path
+    return Fit.from_dict(load_json(file, "fit").get("fit", {}))
+
+
+def prepare_folder(
+    out: PathLike, figures: str | Iterable[str], overwrite: bool, inputs: Iterable[Any] = ()
+) -> tuple[Path, list[str]]:
+    """The folder and the formats of the figures, once both are known to be usable."""
+    names = figures.split(",") if isinstance(figures, str) else figures
+    formats = [name.strip(" .").lower() for name in names]
+    if unknown := set(formats) - set(_FORMATS):
+        raise InputError(f"--figures has {min(unknown)!r}; choose from {', '.join(_FORMATS)}")
+    require_free((Path(out, name) for name in _FILES), overwrite=overwrite, inputs=inputs)
+    return Path(out), formats
+
+
+def analysis_content(
+    source: Record | Recording,
+    fit: Fit,
+    checks: Checks | None,
+    prediction: Prediction | None,
+    warnings: Iterable[str],
+) -> dict[str, Any]:
+    """What fit.json and --json hold."""
+    record = source.record if isinstance(source, Recording) else source
+    content: dict[str, Any] = {"record": record.summary(), "labels": record.labels}
+    if isinstance(source, Recording):
+        content["traces"] = [trace.to_dict() for trace in source.traces]
+        content["guesses"] = source.guesses
+    content["fit"] = fit.to_dict()
+    if checks:
+        content["checks"] = checks.to_dict()
+    if prediction:
+        content["prediction"] = prediction.to_dict()
+    doubts = [*fit.warnings, *record.metadata.get("warnings", ()), *warnings]
+    doubts += prediction.warnings if prediction else ()
+    repeat = {"seed": fit.seed, **origin(record), "version": VERSION}
+    return {**content, **repeat, "warnings": list(dict.fromkeys(doubts))}
+
+
+def write_files(
+    folder: Path,
+    formats: Iterable[str],
+    content: Mapping[str, Any],
+    fit: Fit,
+    curves: Mapping[str, Comparison],
+    source: Record | Recording | None,
+) -> None:
+    """Everything is computed before anything is written, so a failure leaves the folder as it was."""
+    from validation.figures.saving import render_figure
+    from validation.report.analysis import draw_figures, render_analysis
+
+    drawn = draw_figures(curves, source)
+    page = render_analysis(content, fit, drawn, source)
+    images = {f"{n}.{format}": render_figure(drawn[n], format) for n in drawn for format in formats}
+    tables = {f"{name}.csv": curve.columns(*_COLUMNS[name]) for name, curve in curves.items()}
+
+    save_json(folder / _FIT, "fit", content)
+    write_text(folder / PAGE, page)
+    for name, table in tables.items():
+        write_table(folder / name, table)
+    for name, image in images.items():
+        with atomic_write(folder / name) as file:
+            file.write(image)
+    if source:
+        save_record(source.record if isinstance(source, Recording) else source, folder / _RECORD)
+    # What is left of a replaced analysis would pass for part of this one.
+    for name in set(_FILES) - {PAGE, _FIT, _RECORD * bool(source), *tables, *images}:
+        (folder / name).unlink(missing_ok=True)

@@ -1,0 +1,90 @@
+"""A result in a few lines of text, and as JSON values."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from renewal import Peak, Record
+from renewal.record import STATES
+from validation.formatting import plain
+
+if TYPE_CHECKING:
+    from simulate import Prediction
+    from validation.recordings import Recording
+
+_ORIGIN = ("engine", "engine_reason", "dt", "seed", "parameters")
+_MOST_REASONS = 6
+
+
+def origin(record: Record) -> dict[str, Any]:
+    """What is needed to repeat a simulated record; nothing for a measured one."""
+    return {key: record.metadata[key] for key in _ORIGIN if key in record.metadata}
+
+
+def describe_record(record: Record) -> str:
+    summary, made = record.summary(), origin(record)
+    lines = [
+        f"{record.n_switches:,} switches in {plain(record.duration)} s of "
+        f"{len(record.traces)} trace(s); {record.labels[0]} bias {record.cw_bias:.3f}"
+    ]
+    for label, state in zip(record.labels, STATES, strict=True):
+        n, mean, cv = (summary[state][key] for key in ("n", "mean_s", "cv"))
+        spread = f", mean {plain(mean)} s, CV {plain(cv)}" if n > 1 else ""
+        lines.append(f"  {n:,} complete {label} intervals{spread}")
+    if record.frame_interval:
+        lines.append(f"  a frame every {plain(record.frame_interval)} s")
+    if record.dead_time:
+        lines.append(f"  intervals under {plain(record.dead_time)} s are not seen")
+    if {"engine", "seed", "engine_reason"} <= made.keys():
+        lines.append(f"  seed {made['seed']}, engine {made['engine']} ({made['engine_reason']})")
+    return "\n".join(lines)
+
+
+def describe_recording(recording: Recording) -> str:
+    lines = [describe_record(recording.record)]
+    left_out = [trace for trace in recording.traces if not trace.used]
+    if left_out:
+        lines.append(f"Left out {len(left_out)} of {len(recording.traces)} traces:")
+        kinds = Counter((trace.reason or "").partition(":")[0] for trace in left_out)
+        lines += [f"  {count} × {kind}" for kind, count in kinds.most_common(_MOST_REASONS)]
+    if cut := sum(trace.used and bool(trace.gaps) for trace in recording.traces):
+        lines.append(f"{cut} of the traces used have gaps")
+    if recording.guesses:
+        lines += ["Guessed:", *(f"  {guess}" for guess in recording.guesses)]
+    return "\n".join(lines)
+
+
+def describe_prediction(prediction: Prediction) -> str:
+    found = prediction.to_dict(exact=True)
+    lines = [
+        f"Predicted from the mechanics (discretisation error {prediction.error:.1g}):",
+        *(
+            f"  {state.upper()} intervals: mean {plain(found[f'mean_{state}_s'])} s, "
+            f"CV {plain(found[f'cv_{state}'])}"
+            for state in STATES
+        ),
+        f"  CW bias {found['cw_bias']:.3f}; successive intervals correlate at "
+        f"{round(prediction.serial_correlation, 3) + 0.0:+.3f}",
+        f"  renewal spectrum: {_peak(prediction.peak)}",
+        f"  exact spectrum: {_peak(prediction.exact_peak)}",
+        f"  the two differ by at most {prediction.renewal_error:.1%}",
+    ]
+    return "\n".join(lines)
+
+
+def describe_prediction_briefly(prediction: Prediction) -> str:
+    cw, ccw = (plain(law.mean()) for law in (prediction.model.cw, prediction.model.ccw))
+    means = f"mean interval {cw} s" if cw == ccw else f"mean CW {cw} s, mean CCW {ccw} s"
+    return f"Predicted from the mechanics: {means}, {_peak(prediction.peak)}"
+
+
+def typed_knots(law: Any) -> str:
+    """A piecewise-linear propensity as `derive` takes it."""
+    return ",".join(f"{t:.4g}:{rate:.4g}" for t, rate in zip(law.times, law.rates, strict=True))
+
+
+def _peak(peak: Peak | None) -> str:
+    return (
+        f"peak at {plain(peak.frequency_hz)} Hz, {plain(peak.ratio)} × S(0)" if peak else "no peak"
+    )
