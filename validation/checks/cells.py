@@ -22,8 +22,7 @@ def cells_test(intervals: Intervals) -> float | None:
         intervals.ended - (np.cumsum(hazard, axis=2) - hazard)[stratum] - last_bin * hazard[stratum]
     )
     # The time watched sets each trace's scale: unlike its count of switches, it is not random.
-    share = np.bincount(traces, intervals.record.dwells.duration)
-    share /= share.sum()
+    share = np.bincount(traces, intervals.record.dwells.duration) / intervals.record.duration
     statistic, mean, variance = 0.0, 0.0, 0.0
     for state in "cw", "ccw":
         own = intervals.in_state(state)
@@ -33,11 +32,11 @@ def cells_test(intervals: Intervals) -> float | None:
         expected = share * intervals.events(state)
         # A trace too short for one switch may not dominate the sum.
         weight = expected / (expected + 1)
-        statistic += weight @ (sums**2 / (share * total))
-        mean += weight @ (1 - share)
+        statistic += float(weight @ (sums**2 / (share * total)))
+        mean += float(weight @ (1 - share))
         # The variance of that quadratic form, with the kurtosis of sums of few residuals.
         normal = weight**2 @ (1 - 2 * share) + (weight @ share) ** 2
-        variance += 2 * normal + (weight * (1 - share)) ** 2 @ (1 / (expected + 1))
+        variance += float(2 * normal + (weight * (1 - share)) ** 2 @ (1 / (expected + 1)))
     if not variance > 0:
         return None
     return float(special.gammaincc(mean**2 / variance, statistic * mean / variance))

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from renewal import Propensity
@@ -100,7 +101,8 @@ def _groups(sizes: Sequence[Floats], least: float) -> tuple[Floats, Floats]:
     The bins are grouped at several widths, narrowest at both ends. Each width has equal weight,
     so that both a slow trend and a local fault are noticed.
     """
-    members, weights = [], []
+    members: list[NDArray[np.bool_]] = []
+    weights: list[float] = []
     for size in sizes:
         total, place = size.sum(), np.cumsum(size) - size / 2
         own = np.zeros(size.size, dtype=bool)

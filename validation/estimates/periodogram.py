@@ -17,7 +17,7 @@ import numpy as np
 from renewal import Record, Segment
 from renewal.arguments import Complexes, Floats
 
-_PRECISION = 1e-9
+_OPTIONS: dict[str, Any] = {"isign": -1, "nthreads": 1, "eps": 1e-9}
 _MOST_MODES = 2**20
 _THINNING = 8
 
@@ -44,7 +44,7 @@ class Stretch(NamedTuple):
 class Binned(NamedTuple):
     """Sums over the ordinates of each stretch (row) in each frequency bin (column)."""
 
-    count: Floats
+    ordinates: Floats
     power: Floats
     frequency: Floats
     frequency_squared: Floats
@@ -98,7 +98,7 @@ def _fourier_ordinates(
     while (first := done // stride + 1) * stride <= last:
         n = min(most, last // stride) - first + 1
         step = stride / part.length
-        frequency = step * np.arange(first, first + n)
+        frequency = step * np.arange(first, first + n, dtype=float)
         sums = _on_even_grid(part.times, jumps, first * step, step, n)
         yield frequency, _power(sums, frequency, part.length, frame)
         done, stride = (first + n - 1) * stride, stride * _THINNING
@@ -135,20 +135,17 @@ def _on_even_grid(times: Floats, jumps: Complexes, first: float, step: float, n:
     phase = _turns((first + size // 2 * step) * times)
     shifted = jumps * (np.cos(phase) - 1j * np.sin(phase))
     if n >= 2**14:
-        return finufft.nufft1d1(_turns(step * times), shifted, n, eps=_PRECISION, **_OPTIONS)
+        return np.asarray(finufft.nufft1d1(_turns(step * times), shifted, n, **_OPTIONS), complex)
     plan = _plan(size, get_ident())
     plan.setpts(_turns(step * times))
     return plan.execute(shifted)[:n]
-
-
-_OPTIONS = {"isign": -1, "nthreads": 1}
 
 
 @lru_cache(maxsize=32)
 def _plan(size: int, thread: int) -> Any:
     import finufft
 
-    return finufft.Plan(1, (size,), eps=_PRECISION, **_OPTIONS)
+    return finufft.Plan(1, (size,), **_OPTIONS)
 
 
 def _anywhere(times: Floats, jumps: Complexes, frequency: Floats) -> Complexes:
@@ -164,7 +161,7 @@ def _anywhere(times: Floats, jumps: Complexes, frequency: Floats) -> Complexes:
             sums[start:stop] = [jumps @ np.exp(-1j * _turns(f * times)) for f in band]
         else:
             sums[start:stop] = finufft.nufft1d3(
-                times / times[-1], jumps, math.tau * times[-1] * band, eps=_PRECISION, **_OPTIONS
+                times / times[-1], jumps, math.tau * times[-1] * band, **_OPTIONS
             )
         start = stop
     return sums

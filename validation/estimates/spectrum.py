@@ -61,7 +61,7 @@ def estimate_spectrum(
         )
     if bins_per_decade is None:
         n = min(math.floor(highest / lowest), _MOST_FREQUENCIES)
-        return _at(lowest * np.arange(1, n + 1), parts, record)
+        return _at(lowest * np.arange(1, n + 1, dtype=float), parts, record)
     if not 0 < bins_per_decade <= 1000:
         raise InputError(
             f"bins_per_decade is {bins_per_decade}; it must be above 0 and at most 1000, or None"
@@ -99,16 +99,16 @@ def _at(frequency: Floats, parts: Sequence[Stretch], record: Record) -> Estimate
 
 def _in_bins(edges: Floats, parts: Sequence[Stretch], record: Record) -> Estimate:
     sums = binned(parts, edges, record.frame_interval)
-    count = sums.count.sum(axis=0)
+    count = sums.ordinates.sum(axis=0)
     filled = count > 0
     # The ordinates of a telegraph signal rise and fall together, with the number of switches
     # above all. The scatter between cells, or between parts of the record, shows by how much.
     if len(record.traces) >= FEWEST_CELLS and not are_replicas(record):
-        scatter = _relative_variance(sums.count, sums.power, _trace_numbers(parts))
+        scatter = _relative_variance(sums.ordinates, sums.power, _trace_numbers(parts))
     else:
         short = binned(stretches(record, record.duration / _PARTS), edges, record.frame_interval)
-        scatter = _relative_variance(short.count, short.power, np.arange(len(short.count)))
-        scatter *= np.minimum(short.count.sum(axis=0) / np.maximum(count, 1), 1)
+        scatter = _relative_variance(short.ordinates, short.power, np.arange(len(short.ordinates)))
+        scatter *= np.minimum(short.ordinates.sum(axis=0) / np.maximum(count, 1), 1)
     count = count[filled]
     power, centre, square = (total.sum(axis=0)[filled] / count for total in sums[1:])
     # Where a 1/f² tail equals its mean over the bin: the bands are narrowest in the tail.

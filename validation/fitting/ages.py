@@ -51,7 +51,7 @@ class Sample:
 
     @property
     def _ranks(self) -> Floats:
-        return np.arange(self.ages.size) + 0.5
+        return np.arange(0.5, self.ages.size, dtype=float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,9 @@ def maximise(
             gradient, curvature = derivatives(problem, here, features[rows], own, box[1])
             dampings = damping[rows] * _DAMPINGS[:, None]
             trials = here + _steps(gradient, curvature, dampings, box[0] - here, box[1] - here)
-            tried = problem.features(np.vstack(trials)).reshape(_DAMPINGS.size, rows.size, -1)
+            tried = problem.features(trials.reshape(-1, x.shape[1])).reshape(
+                _DAMPINGS.size, rows.size, -1
+            )
             values = np.array([problem.value(each, own) for each in tried])
             best = values.argmax(axis=0), np.arange(rows.size)
             gain = values[best] - value[rows]

@@ -53,14 +53,15 @@ class Solution(NamedTuple):
 def climb(problem: Problem, starts: Floats) -> Solution:
     """Every start gets a few steps, and the most promising get as many as they need."""
     if len(starts) > _KEPT:
-        starts = _distinct(maximise(problem, starts, tolerance=0.02, iterations=10)).x
-    return Solution(problem, _distinct(maximise(problem, starts)))
+        starts = _distinct(problem, maximise(problem, starts, tolerance=0.02, iterations=10)).x
+    return Solution(problem, _distinct(problem, maximise(problem, starts)))
 
 
-def _distinct(optima: Optimum) -> Optimum:
+def _distinct(problem: Problem, optima: Optimum) -> Optimum:
+    x = problem.layout.pack(problem.layout.unpack(optima.x))
     kept: list[int] = []
     for i in np.argsort(-optima.value, kind="stable"):
-        if not kept or (np.abs(optima.x[kept] - optima.x[i]).max(axis=1, initial=0) > 0.03).all():
+        if not kept or (np.abs(x[kept] - x[i]).max(axis=1, initial=0) > 0.1).all():
             kept.append(int(i))
     return optima.take(np.array(kept[:_KEPT]))
 

@@ -77,7 +77,7 @@ class SpectrumObjective(WhittleObjective):
         count = count[used]
         self.observed, centre = power[used] / count, centre[used] / count
         deviation = np.sqrt(np.maximum(square[used] / count - centre**2, 0))
-        bins = Bins(centre, deviation, (1 / lengths) @ sums.count[:, used] / count)
+        bins = Bins(centre, deviation, (1 / lengths) @ sums.ordinates[:, used] / count)
         grid = intervals.grid_for(Instrument(instrument.dead_time))
         self.expected = expected_power(bins, grid, instrument, intervals.longest)
         self.nodes = self.expected.nodes
@@ -88,7 +88,7 @@ class SpectrumObjective(WhittleObjective):
         rows = np.stack(
             (
                 np.column_stack((sums.power[:, used] / self.observed, precision * in_cw)),
-                np.column_stack((sums.count[:, used], precision * lengths)),
+                np.column_stack((sums.ordinates[:, used], precision * lengths)),
             ),
             axis=1,
         )
@@ -96,7 +96,7 @@ class SpectrumObjective(WhittleObjective):
         self._units = Units.choose(record, traces, np.arange(len(parts)), "stretches of the record")
         self._unit_data = np.zeros((self._units.count, *rows.shape[1:]))
         np.add.at(self._unit_data, self._units.of, rows)
-        self._sizes = np.bincount(self._units.of, lengths)
+        self._sizes = np.bincount(self._units.of, lengths).astype(float)
         self.data = rows.sum(axis=0)
 
     def _stretches(self, record: Record, cycle: float, memory: float) -> list[Stretch]:

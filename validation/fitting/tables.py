@@ -156,7 +156,7 @@ class TableObjective(WhittleObjective):
             if table.frame:
                 record = sample_frames(record, table.frame)
             sums = binned(stretches(record), table.edges, table.frame)
-            ratios[i], biases[i] = sums.power[0] / np.maximum(sums.count[0], 1), record.cw_bias
+            ratios[i], biases[i] = sums.power[0] / np.maximum(sums.ordinates[0], 1), record.cw_bias
         shrink, ordinates = math.sqrt(length / self.duration), self.data[1, :-1]
         ratios = 1 + shrink * (ratios / np.maximum(ratios.mean(axis=0), 1e-300) - 1)
         narrow = length * table.width < _FEWEST_ORDINATES
