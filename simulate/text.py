@@ -27,6 +27,12 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_FILE_BYTES) -> str:
     """The text of a file in any common encoding, with every line ending turned into "\\n"."""
+    return read_text_and_encoding(path, max_bytes=max_bytes)[0]
+
+
+def read_text_and_encoding(
+    path: str | os.PathLike[str], *, max_bytes: int = MAX_FILE_BYTES
+) -> tuple[str, str]:
     data = read_bytes(path, max_bytes=max_bytes)
     encoding = find_encoding(data)
     try:
@@ -39,7 +45,8 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_FILE_BYTES) 
     if _CONTROL.search(text, 0, _SAMPLE):
         raise InputError(f"{path} holds binary data, not text. Save it as plain UTF-8 text")
     # Joined files carry a mark at each seam, and DOS programs end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
 def read_bytes(

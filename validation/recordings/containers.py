@@ -197,7 +197,9 @@ def read_tdms(path: Path, options: ReadOptions) -> Table:
         for channel in channels:
             unit = channel.properties.get("unit_string")
             columns[f"{channel.name} ({unit})" if unit else channel.name] = channel[:]
-    return from_columns(columns, path.name)
+        is_cut = file.file_status.incomplete_final_segment
+    notes = [f"{path.name} was cut short; it is read as far as it goes."] * is_cut
+    return replace(from_columns(columns, path.name), notes=notes)
 
 
 def _choose_part(names: Sequence[str], path: Path, options: ReadOptions) -> str:

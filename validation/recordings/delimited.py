@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from renewal import InputError
-from simulate.text import find_encoding, read_bytes, read_text
+from simulate.text import find_encoding, read_bytes, read_text_and_encoding
 from validation.recordings.cells import find_decimal_mark, is_number, is_word
 from validation.recordings.grid import Block, assemble, parse_rows
 from validation.recordings.options import ReadOptions
@@ -40,9 +40,11 @@ class _Dialect:
 def read_delimited(path: Path, options: ReadOptions) -> Table:
     if table := _read_clean(path, options):
         return table
-    text = read_text(path)
+    text, encoding = read_text_and_encoding(path)
     end = _end_of_lines(text, _HEAD_LINES)
     dialect = _sniff(text[:end].split("\n"), path.name, options)
+    if not encoding.startswith("utf"):
+        dialect.notes.append(f"{path.name} is not Unicode, and was read as {encoding}.")
     parser = CellParser(dialect.decimal)
     blocks = [
         _parse_chunk(lines, first, dialect, parser, path.name)
@@ -239,7 +241,8 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
             count -= sum(bool(re.search(r"[^\d\s][,;]|[,;][^\d]|\.\d+,", s)) for s in sample) * 99
         return count, 2 * splits > len(rows)
 
-    candidates = [d for d in _DELIMITERS if d != decimal or d is None]
+    is_quoted = any('"' in line for line in sample)
+    candidates = [d for d in _DELIMITERS if d != decimal or d is None or is_quoted]
     return max(candidates, key=score)
 
 

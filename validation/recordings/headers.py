@@ -81,7 +81,7 @@ def parse_heading(name: str) -> Heading:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem)
     words = " ".join(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))
     role = next((role for role, rule in _ROLES.items() if re.fullmatch(rule, words)), None)
-    if role is None:
+    if role in (None, "trace"):
         if unit in HERTZ:
             role = "speed"
         elif unit in TURNS:

@@ -137,18 +137,43 @@ def sharpen(
 
 
 @_kernel
-def measure(speeds: Any, means: Any, edges: Any, low: float, high: float) -> Any:
-    """For each interval: the sum of its speeds, and the frames between thresholds at its start."""
-    travel, transits = np.zeros(edges.size - 1), np.zeros(edges.size - 1, np.intp)
+def measure(speeds: Any, means: Any, edges: Any, starts_up: bool) -> Any:
+    """For each interval, in its own direction: the sum of its speeds, and its highest mean."""
+    travel, peaks = np.empty(edges.size - 1), np.empty(edges.size - 1)
+    sign = np.float32(1 if starts_up else -1)
     for k in range(travel.size):
-        total = 0.0
-        for i in range(edges[k], edges[k + 1]):
-            total += speeds[i]
-        travel[k] = total
+        total, peak = 0.0, np.float32(0)
+        own_speeds, own_means = speeds[edges[k] : edges[k + 1]], means[edges[k] : edges[k + 1]]
+        for i in range(own_speeds.size):
+            total += own_speeds[i]
+            peak = max(peak, sign * own_means[i])
+        travel[k], peaks[k] = sign * total, peak
+        sign = -sign
+    return travel, peaks
+
+
+@_kernel
+def time_reversals(speeds: Any, means: Any, edges: Any, full: Any, shortest: int) -> Any:
+    """The frames that each reversal takes, from three quarters of one `full` speed to the next.
+
+    Where the rotation stalls on the way, the edge is moved to the start of the stall: the moment
+    at which the speed crosses zero within it is mere chance.
+    """
+    transits = np.empty(edges.size - 2, np.intp)
+    for k in range(1, edges.size - 1):
         first = stop = edges[k]
-        while k and first > edges[k - 1] and low <= means[first - 1] <= high:
+        while first > edges[k - 1] + 1 and means[first - 1] / full[k - 1] < 0.75:
             first -= 1
-        while stop < edges[k + 1] and low <= means[stop] <= high:
+        while stop < edges[k + 1] and means[stop] / full[k] < 0.75:
             stop += 1
-        transits[k] = stop - first
-    return travel, transits
+        transits[k - 1] = stop - first
+        stalled = 0
+        for i in range(first, stop):
+            stalled += means[i] / full[k - 1] < 0.4 and means[i] / full[k] < 0.4
+        if stalled > 2 * shortest:
+            shortfall = greatest = 0.0
+            for i in range(edges[k] - 1, first - 1, -1):
+                shortfall += 0.5 - speeds[i] / full[k - 1]
+                if shortfall > greatest:
+                    greatest, edges[k] = shortfall, i
+    return transits

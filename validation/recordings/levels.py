@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from validation.recordings.rotation import Speeds
 from validation.recordings.table import Flags, Floats
@@ -31,6 +32,20 @@ class Levels(NamedTuple):
     @property
     def faster(self) -> float:
         return max(self.up, -self.down)
+
+    @property
+    def shortest(self) -> int:
+        """The frames of the shortest interval that is nearly always found.
+
+        It needs a whole window and shares a frame with each neighbour. Where the noise is near
+        its limit, it also needs a second chance.
+        """
+        return self.window + (2 if self.slower >= 3.5 * self.noise else 3)
+
+    @property
+    def cap(self) -> float:
+        """A speed beyond this is a glitch, and must not outweigh its neighbours."""
+        return 1.5 * self.faster + 4 * self.frame_noise
 
 
 def find_levels(speeds: Speeds, window: int | None = None) -> Levels | None:
@@ -86,13 +101,9 @@ def _measure(groups: Floats, means: Floats, is_steady: Flags) -> Levels:
     steady = means[is_steady]
     typical = float(np.median(np.abs(steady).mean(axis=1)))
     common = _noise(steady, steady != 0)
-    floor = min(1.5 * common, 0.5 * typical) + 0.1 * typical
     levels, relative_noise = [], 0.0
     for sign in (-1, 1):
-        # The middle one of three like means is free of reversals, also in a state that is rare.
-        is_in = sign * means > floor
-        inner = np.abs(means[:, 1:-1][is_in[:, :-2] & is_in[:, 1:-1] & is_in[:, 2:]])
-        level = max(float(np.median(inner)), 0.2 * typical) if inner.size > 2 else typical
+        level = _level(sign * means, typical, common)
         own = steady[(sign * steady > 0).mean(axis=1) > 0.8]
         noise = _noise(own, sign * own > 0) if len(own) >= 8 else common
         levels.append(level)
@@ -101,6 +112,24 @@ def _measure(groups: Floats, means: Floats, is_steady: Flags) -> Levels:
     frame_noise = _spread(sizes - np.median(sizes, axis=(1, 2), keepdims=True))
     noise = relative_noise * min(levels)
     return Levels(-levels[0], levels[1], noise, frame_noise, groups.shape[2])
+
+
+def _level(means: Floats, typical: float, noise: float) -> float:
+    """The positive speed, even if it is rare, from means amid others of their kind."""
+
+    def inner(floor: float, run: int) -> Floats:
+        if run > means.shape[1]:
+            return np.empty(0)
+        neighbours = sliding_window_view(means, run, axis=1)
+        return neighbours[(neighbours > floor).all(axis=2)][:, run // 2]
+
+    # A slow state shows only above a low floor. The jitter of a pause passes that too, but far
+    # less often than it stays below.
+    floor = 0.15 * typical
+    found = inner(floor, 5)
+    if found.size < 3 + 0.1 * np.count_nonzero(np.abs(means) < floor):
+        found = inner(min(1.5 * noise, 0.5 * typical) + 0.1 * typical, 3)
+    return max(float(np.median(found)), 0.2 * typical) if found.size > 2 else typical
 
 
 def _noise(means: Floats, counts: Flags) -> float:

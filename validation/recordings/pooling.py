@@ -16,7 +16,7 @@ from validation.recordings.options import ReadOptions
 from validation.recordings.recording import Recording, Trace
 from validation.recordings.states import Labels
 
-_COARSEST = 2.0  # times the resolution of the typical trace
+_COARSEST = 1.6  # times the resolution of the typical trace
 _SAME_RATE = 1e-3
 
 
@@ -57,12 +57,26 @@ def pool(
             ResultWarning,
             stacklevel=3,
         )
+    if record is not None and any(trace.signal and trace.resolution for trace in used):
+        _warn_if_coarse(record)
     by_name: dict[str, list[Segment]] = {}
     for segment in record.segments if record else ():
         by_name.setdefault(segment.trace, []).append(segment)
     traces = tuple(_account(trace, by_name.get(trace.name, ())) for trace in found)
     scan = _resolutions_to_scan(record) if record else ()
     return Recording(traces, tuple(dict.fromkeys(guesses)), record, redo, scan)
+
+
+def _warn_if_coarse(record: Record) -> None:
+    share = record.dead_time * record.n_switches / record.duration
+    if share > 0.2:
+        warnings.warn(
+            f"the time resolution, {record.dead_time:.3g} s, is {share:.0%} of the mean interval. "
+            "Shorter intervals cannot be seen, so what a fit says of them, and of the true means, "
+            "rests on the shape that it assumes",
+            ResultWarning,
+            stacklevel=4,
+        )
 
 
 def _without_the_coarsest(found: Sequence[Found], options: ReadOptions) -> Sequence[Found]:

@@ -22,6 +22,7 @@ from validation.recordings.recording import Gap, Recording
 from validation.recordings.sampled import Sampled
 from validation.recordings.sources import load
 from validation.recordings.states import Labels
+from validation.recordings.table import Table
 
 
 class _Source(NamedTuple):
@@ -48,8 +49,12 @@ def read_recording(source: Any, **options: Any) -> Recording:
     items = _items(source)
     found: list[Found] = []
     seen: list[_Source] = []
+    stored = None
     for item, prefix in zip(items, _prefixes(items), strict=True):
-        opened = _open(item, settings, guesses)
+        loaded = load(item, settings)
+        if isinstance(loaded, Record) and len(items) == 1:
+            stored = loaded
+        opened = _open(loaded, settings, guesses)
         names = _unique([f"{prefix}: {n}" if prefix else n for n in opened.names])
         if prefix and len(names) == 1:
             names = [prefix]
@@ -59,11 +64,14 @@ def read_recording(source: Any, **options: Any) -> Recording:
         check_trace_count(len(found) + len(places), "the recording")
         found += map(_renamed, opened.analyse(places), (names[place] for place in places))
         seen.append(opened._replace(analyse=lambda places: ()))  # frees the table
-        del opened
+        del opened, loaded
     if settings.select is not None and len(items) > 1 and all(len(s.names) == 1 for s in seen):
         found = [found[i] for i in choose(settings.select, [f.name for f in found], "--select")]
     metadata = seen[0].metadata if len(seen) == 1 else {"sources": [s.metadata for s in seen]}
-    return pool(found, _common_labels(items, seen), metadata, settings, guesses)
+    recording = pool(found, _common_labels(items, seen), metadata, settings, guesses)
+    # Pooling groups segments by trace, which a record that is read whole need not be.
+    is_whole = stored is not None and settings.select is None and settings.resolution is None
+    return replace(recording, _record=stored) if is_whole else recording
 
 
 def _settings(options: dict[str, Any]) -> ReadOptions:
@@ -108,9 +116,11 @@ def _prefixes(items: Sequence[Any]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(item) for item in items]
 
 
-def _open(item: Any, options: ReadOptions, guesses: list[str]) -> _Source:
-    table = load(item, options)
+def _open(table: Table | Record, options: ReadOptions, guesses: list[str]) -> _Source:
     if isinstance(table, Record):
+        if ignored := sorted(options.given().keys() - {"select", "resolution"}):
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in ignored)
+            guesses.append(f"A stored record is read as it is, without {flags}.")
         return _listed(_traces_of(table), table.labels, dict(table.metadata))
     guesses += table.notes
     layout = find_layout(table, options, guesses)

@@ -19,11 +19,19 @@ _MARGIN = 8  # frames
 _SHORTEST_ISLAND = 48
 
 
+class Unusable(Exception):
+    """The reason to leave a trace out."""
+
+
+def edges_of(flags: Flags) -> Ints:
+    """The frames at which the flags change, with both ends."""
+    return np.concatenate(([0], np.flatnonzero(flags[1:] != flags[:-1]) + 1, [flags.size]))
+
+
 def runs(flags: Flags) -> Ints:
     """The first frame and the stop of each run of true flags."""
-    edges = np.flatnonzero(flags[1:] != flags[:-1]) + 1
-    ends = [0] if flags[:1].any() else [], [flags.size] if flags[-1:].any() else []
-    return np.concatenate((ends[0], edges, ends[1])).astype(np.intp).reshape(-1, 2)
+    edges = edges_of(flags)
+    return np.column_stack((edges[:-1], edges[1:]))[int(not flags[:1].any()) :: 2]
 
 
 def cuts_of(flags: Flags, reason: str) -> list[Cut]:

@@ -96,9 +96,13 @@ def read_csv(path: Path) -> Record:
             stamp = ",".join(next(csv.reader([stamp])))
         fields = _fields(stamp.removeprefix(_STAMP).rstrip(", "), path)
         reader = csv.reader(io.StringIO(body))
-        if next(reader, None) != _COLUMNS:
+        # The same spreadsheet pads every row to the width of the first line.
+        width = len(_COLUMNS)
+        if next(reader, [])[:width] != _COLUMNS:
             raise ValueError(f"line 2 is not {','.join(_COLUMNS)}")
-        rows = ((reader.line_num + 1, row) for row in reader if any(row))
+        rows = (
+            (reader.line_num + 1, row[: width + any(row[width:])]) for row in reader if any(row)
+        )
         groups = groupby(rows, key=lambda numbered: numbered[1][:2])
         segments = [_segment(list(group), fields["labels"]) for _, group in groups]
         return Record(segments, **fields)
@@ -167,7 +171,7 @@ def _write_npz(record: Record, header: str, path: str | os.PathLike[str]) -> Non
 def _write_csv(record: Record, header: str, path: str | os.PathLike[str]) -> None:
     def escape(string: re.Match[str]) -> str:
         """No cell of the first line can begin within a user's text, or with its first sign."""
-        return re.sub(r'[,;]|(?<=^")[-=+@]|\\"', lambda c: f"\\u{ord(c[0][-1]):04x}", string[0])
+        return re.sub(r'[,;=+@]|(?<=[" ])-|\\"', lambda c: f"\\u{ord(c[0][-1]):04x}", string[0])
 
     header = re.sub(r'"(?:[^"\\]|\\.)*"', escape, header.replace("\\\\", "\\u005c"))
     dwells = record.dwells

@@ -161,8 +161,10 @@ def test_every_format_gives_the_same_record_and_refuses_a_cut_file(tmp_path, nam
     path = tmp_path / name
     WRITERS[name](path)
     assert_same(read(path), clean("speed"))
-    if path.suffix not in (".txt", ".csv"):
-        path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    if path.suffix == ".tdms":
+        assert any("cut short" in guess for guess in read_recording(path).guesses)
+    elif path.suffix not in (".txt", ".csv"):
         with pytest.raises(InputError, match="cannot be read"):
             read(path)
 

@@ -24,7 +24,7 @@ def frames(record):
         STATES == 1,
         1 - 2 * STATES,
         np.where(STATES, "CW", "ccw"),
-        list("cw" if s else "CCW" for s in STATES),
+        ["cw" if s else "CCW" for s in STATES],
     ],
 )
 def test_states_in_every_spelling(states):
