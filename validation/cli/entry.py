@@ -38,7 +38,7 @@ for command in (
     proving.calibrate,
     proving.reproduce,
 ):
-    app.command()(command)
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _show_version(asked: bool) -> None:

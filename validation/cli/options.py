@@ -19,6 +19,28 @@ def flag(help: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=help, metavar=metavar)
 
 
+def whole_flag(help: str, metavar: str) -> Any:
+    def parse(text: str) -> int:
+        if str(text).isdecimal():
+            return int(text)
+        if not _real(text).is_integer():
+            raise typer.BadParameter(f"{text!r} is not a whole number; write one such as 2000")
+        return int(float(text))
+
+    return typer.Option(help=help, metavar=metavar, parser=parse)
+
+
+def real_flag(help: str, metavar: str) -> Any:
+    return typer.Option(help=help, metavar=metavar, parser=_real)
+
+
+def _real(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a number; write one as 2000 or 2.5e-3") from None
+
+
 Config = Annotated[
     Path | None, typer.Argument(help="A TOML file of parameters. Default: the paper's motor.")
 ]
@@ -26,11 +48,13 @@ Files = Annotated[list[Path], typer.Argument(help="Recordings, or records from `
 Settings = Annotated[
     list[str] | None, flag("Change a parameter, as in motor.switch_rate=0.5.", "KEY=VALUE", "--set")
 ]
-Switches = Annotated[int, flag("Switches to simulate, in all replicas together.", "N")]
-Seed = Annotated[int | None, flag("One seed gives one result. Default: a new one, shown.", "S")]
-ResamplingSeed = Annotated[int, flag("The seed of the resampling.", "S")]
+Switches = Annotated[int, whole_flag("Switches to simulate, in all replicas together.", "N")]
+Seed = Annotated[
+    int | None, whole_flag("One seed gives one result. Default: a new one, shown.", "S")
+]
+ResamplingSeed = Annotated[int, whole_flag("The seed of the resampling.", "S")]
 Engine = Annotated[str, flag("auto, averaged or heun.", "NAME")]
-Workers = Annotated[int | None, flag("Cores to use. Default: all.", "N")]
+Workers = Annotated[int | None, whole_flag("Cores to use. Default: all.", "N")]
 Method = Annotated[str, flag("What is fitted: dwells (the intervals) or spectrum.", "NAME")]
 Shape = Annotated[
     str, flag("The propensity: auto, linear:KNOTS, gamma, exponential, weibull, ...", "NAME")
@@ -42,7 +66,7 @@ Fixed = Annotated[
 Bounds = Annotated[
     list[str] | None, flag("Bound one, as in time1=0.1:0.3 or rate=1:", "NAME=LOW:HIGH", "--bound")
 ]
-Resamples = Annotated[int, flag("Resamples for the 95% intervals; 0 for none.", "N")]
+Resamples = Annotated[int, whole_flag("Resamples for the 95% intervals; 0 for none.", "N")]
 Folder = Annotated[Path | None, flag("The folder for the results. Default: a new one.", "DIR")]
 Overwrite = Annotated[bool, flag("Replace earlier results in --out.", None, "--overwrite")]
 Figures = Annotated[

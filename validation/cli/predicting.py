@@ -22,6 +22,7 @@ from validation.cli.options import (
     Shape,
     Workers,
     flag,
+    whole_flag,
     with_reading_flags,
 )
 from validation.formatting import text_table
@@ -42,7 +43,7 @@ _MOST_ROWS_SHOWN = 40
 def predict(
     config: Config = None,
     settings: Settings = None,
-    knots: Annotated[int, flag("Knots of the nearest piecewise-linear shape.", "N")] = 3,
+    knots: Annotated[int, whole_flag("Knots of the nearest piecewise-linear shape.", "N")] = 3,
     out: Annotated[Path | None, flag("A folder for the curves, as CSV.", "DIR")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -106,7 +107,7 @@ def sweep(
     config: Config = None,
     settings: Settings = None,
     by: Annotated[str, flag("predict, or simulate (and fit).", "NAME")] = "predict",
-    switches: Annotated[int, flag("Switches at each point, with --by simulate.", "N")] = 5000,
+    switches: Annotated[int, whole_flag("Switches at each point, with --by simulate.", "N")] = 5000,
     seed: Seed = None,
     engine: Engine = "auto",
     shape: Shape = "auto",

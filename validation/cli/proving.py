@@ -22,6 +22,7 @@ from validation.cli.options import (
     Shape,
     Switches,
     flag,
+    whole_flag,
 )
 from validation.crosscheck import checking
 from validation.fitting.options import RESAMPLES
@@ -59,12 +60,12 @@ def cross_check(
 
 def calibrate(
     parts: Annotated[str, flag("What to measure.", "LIST")] = "coverage,tests,bias,auto",
-    records: Annotated[int, flag("Synthetic records for each case.", "N")] = 500,
+    records: Annotated[int, whole_flag("Synthetic records for each case.", "N")] = 500,
     sizes: Annotated[str, flag("Switches in a record.", "LIST")] = "500,5000",
     methods: Annotated[str, flag("The fits to try.", "LIST")] = "dwells,spectrum",
     shape: Shape = "linear:3",
     resamples: Resamples = RESAMPLES,
-    seed: Annotated[int, flag("The seed of all records.", "S")] = 0,
+    seed: Annotated[int, whole_flag("The seed of all records.", "S")] = 0,
     as_json: Json = False,
 ) -> None:
     """Measure the coverage of the fits' intervals, and the error rates of their tests."""
@@ -86,11 +87,11 @@ def calibrate(
 
 def reproduce(
     out: Folder = None,
-    seed: Annotated[int, flag("The seed of all simulations.", "S")] = 0,
+    seed: Annotated[int, whole_flag("The seed of all simulations.", "S")] = 0,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Compute the results of van Albada et al. (2009) anew, into one page."""
+    """Compute the paper's results anew, into one page."""
 
     out = out or unused_name("motorswitch-reproduce")
     with progress_bar("computing") as update:

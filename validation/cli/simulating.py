@@ -7,7 +7,18 @@ from typing import Annotated, Any
 import simulate as motor
 from renewal import InputError, Record
 from validation.cli.console import progress_bar, say, show_result
-from validation.cli.options import Config, Engine, Json, Overwrite, Seed, Settings, Workers, flag
+from validation.cli.options import (
+    Config,
+    Engine,
+    Json,
+    Overwrite,
+    Seed,
+    Settings,
+    Workers,
+    flag,
+    real_flag,
+    whole_flag,
+)
 from validation.formatting import text_table
 from validation.outputs import require_free, unused_name
 from validation.recordings import save_record
@@ -20,11 +31,15 @@ def simulate(
     out: Annotated[Path, flag("The record to write, as .npz or .csv.", "FILE")],
     config: Config = None,
     settings: Settings = None,
-    switches: Annotated[int | None, flag("Switches in all. Default: 20000.", "N")] = None,
-    duration: Annotated[float | None, flag("Seconds in all, in place of --switches.", "T")] = None,
+    switches: Annotated[int | None, whole_flag("Switches in all. Default: 20000.", "N")] = None,
+    duration: Annotated[
+        float | None, real_flag("Seconds in all, in place of --switches.", "T")
+    ] = None,
     seed: Seed = None,
     engine: Engine = "auto",
-    dt: Annotated[float | None, flag("The time step in s. Default: from the motor.", "T")] = None,
+    dt: Annotated[
+        float | None, real_flag("The time step in s. Default: from the motor.", "T")
+    ] = None,
     workers: Workers = None,
     overwrite: Overwrite = False,
     as_json: Json = False,

@@ -26,6 +26,7 @@ from validation.cli.options import (
     Symmetric,
     constraints,
     flag,
+    real_flag,
 )
 from validation.estimates.comparison import Comparison
 from validation.estimates.curve import Estimate
@@ -44,8 +45,10 @@ def fit_spectrum(
     amplitude: Annotated[
         str, flag("Between the signal's two levels: 1 for 0/1, 2 for ±1, or unknown.", "VALUE")
     ] = "1",
-    cw_bias: Annotated[float | None, flag("It tells the states apart.", "P")] = None,
-    fps: Annotated[float | None, flag("Frames per second, to allow for aliasing.", "F")] = None,
+    cw_bias: Annotated[float | None, real_flag("It tells the states apart.", "P")] = None,
+    fps: Annotated[
+        float | None, real_flag("Frames per second, to allow for aliasing.", "F")
+    ] = None,
     shape: Shape = "auto",
     symmetric: Symmetric = False,
     fixed: Fixed = None,

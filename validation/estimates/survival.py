@@ -51,7 +51,7 @@ def estimate_propensity(record: Record, state: State, edges: ArrayLike | None = 
     durations, ended = _of_known_age(record, state)
     bounds = age_bins(record, state) if edges is None else np.asarray(edges, dtype=float)
     if bounds.ndim != 1 or bounds.size < 2 or bounds[0] < 0 or not (np.diff(bounds) > 0).all():
-        raise InputError(f"the edges are {edges}; give two or more rising ages, from 0 up")
+        raise InputError(f"the edges are {bounds}; give two or more rising ages, from 0 up")
     counts = np.histogram(durations[ended], bounds)[0]
     spent, age = np.zeros((2, counts.size))
     for index, (first, last) in enumerate(pairwise(bounds)):
@@ -69,9 +69,9 @@ def poisson_limits(counts: Floats) -> Floats:
 
 
 def spans_decades(durations: Floats) -> bool:
-    """Far broader than exponential intervals, for which this ratio is 44."""
+    """Broader than exponential intervals, for which this ratio is 44."""
     short, long = np.quantile(durations, [0.1, 0.99])
-    return bool(long > 300 * short)
+    return bool(long > 90 * short)
 
 
 def age_bins(record: Record, state: State) -> Floats:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from renewal.arguments import Floats
 from validation.estimates.comparison import Comparison
-from validation.figures.style import DATA, FIT, PREDICTION, literal, new_figure, styled
+from validation.figures.style import CCW, CW, DATA, FIT, PREDICTION, literal, new_figure, styled
 
 _LINES: Mapping[str, dict[str, Any]] = {
     "fit": {"color": FIT, "label": "fit"},
@@ -86,15 +86,19 @@ def propensity_figure(propensities: Sequence[Comparison], labels: Sequence[str])
 
 
 @styled()
-def resolution_figure(scan: Sequence[Mapping[str, Any]], labels: Sequence[str]) -> Figure:
-    figure, axes = new_figure(1, 3, height=2.6)
-    column = {key: np.array([row[key] for row in scan], dtype=float) for key in scan[0]}
+def resolution_figure(scan: Mapping[str, Sequence[Any]], labels: Sequence[str]) -> Figure:
+    figure, axes = new_figure(1, 4, height=2.7)
+    column = {key: np.array(values, dtype=float) for key, values in scan.items()}
     x = column["resolution_s"]
     axes[0].plot(x, column["n_switches"], "o-", color=DATA)
     axes[1].plot(x, column["cw_bias"], "o-", color=DATA)
-    lines = [axes[2].plot(x, column[key], "o-")[0] for key in ("mean_cw_s", "mean_ccw_s")]
-    axes[2].legend(lines, [f" {literal(label)}" for label in labels])
-    names = ("switches", f"{literal(labels[0])} bias", "mean complete interval, s")
+    for ax, prefix in zip(axes[2:], ("", "fit_"), strict=True):
+        ax.plot(x, column[f"{prefix}mean_cw_s"], "o-", color=CW)
+        ax.plot(x, column[f"{prefix}mean_ccw_s"], "s-", color=CCW)
+    # The space keeps matplotlib from hiding a label that begins with an underscore.
+    names = [f" {literal(label)}" for label in labels]
+    figure.legend(axes[2].lines, names, loc="outside lower right", ncols=2)
+    names = ["switches", f"{literal(labels[0])} bias", "plain mean, s", "fitted mean, s"]
     for ax, name in zip(axes, names, strict=True):
         ax.axvline(x[column["chosen"] > 0][0], color=FIT, linestyle=":")
         ax.set(xlabel="resolution, s", ylabel=name, ylim=(0, 1.1 * ax.get_ylim()[1]))

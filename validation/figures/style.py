@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 DATA, FIT, PREDICTION, MUTED = "#30343b", "#d55e00", "#009e73", "#9aa0a6"
 CW, CCW = "#e69f00", "#0072b2"
@@ -15,7 +16,7 @@ SERIES = (CCW, FIT, PREDICTION, "#cc79a7", CW, "#56b4e9", DATA, MUTED)
 _WIDTH_INCHES = 9.0
 _LONGEST_LABEL = 60
 _SETTINGS: Any = {
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=SERIES),
+    "axes.prop_cycle": cycler(color=SERIES),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",

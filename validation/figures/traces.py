@@ -40,7 +40,8 @@ class Stretch:
 
     def intervals(self) -> list[tuple[float, float, bool]]:
         """Start, duration and whether it is CW, of each interval within the span."""
-        found, last = [], self.span[1]
+        found: list[tuple[float, float, bool]] = []
+        last = self.span[1]
         for segment in self.segments:
             starts = segment.start + np.cumsum(segment.durations) - segment.durations
             shown = starts < last

@@ -97,7 +97,7 @@ def _along(
 ) -> tuple[Floats, Point] | None:
     """A higher point along `step`: further while that pays, or else nearer."""
     best = None
-    for scale in (1, 2, 4, 8):
+    for scale in (1.0, 2.0, 4.0, 8.0):
         if scale * np.abs(step).max() > 1.001 * _LONGEST_MOVE:
             break
         there = objective(place + scale * step)

@@ -26,7 +26,7 @@ _MOST_TRACES_LISTED = 2000
 
 
 def draw_figures(
-    curves: Mapping[str, Comparison], source: Record | Recording | None
+    curves: Mapping[str, Comparison], source: Record | Recording | None, scan: Mapping[str, Any]
 ) -> dict[str, Figure]:
     drawn = {}
     if "spectrum" in curves:
@@ -44,7 +44,7 @@ def draw_figures(
         )
         drawn["intervals"] = comparisons.interval_figure(density, survival, labels)
         drawn["propensity"] = comparisons.propensity_figure(propensity, labels)
-    if isinstance(source, Recording) and len(scan := source.resolution_scan()) > 1:
+    if scan:
         drawn["resolution"] = comparisons.resolution_figure(scan, record.labels)
     return drawn
 

@@ -12,6 +12,8 @@ from simulate.files import VERSION, atomic_write, write_text
 from validation.fitting import Fit
 from validation.outputs import PathLike, require_free
 from validation.recordings import Recording, save_record, write_table
+from validation.report.curves import Curves
+from validation.report.resolution import scan_resolution
 from validation.report.summary import origin
 from validation.stored import load_json, save_json
 
@@ -34,6 +36,7 @@ _FILES = (
     PAGE,
     _FIT,
     _RECORD,
+    "resolution.csv",
     *(f"{name}.csv" for name in _COLUMNS),
     *(f"{name}.{format}" for name in _FIGURES for format in _FORMATS),
 )
@@ -56,8 +59,6 @@ def write_report(
     `figures` names formats ("pdf", "svg", "png") in which to save each figure as well, and
     `warnings` are shown besides those of the record and the fit. Returns the page's path.
     """
-    from validation.report.curves import Curves
-
     if not isinstance(source, Record | Recording) or not isinstance(fit, Fit):
         raise InputError(
             f"got a {type(source).__name__} and a {type(fit).__name__}; give the folder, a Record "
@@ -121,14 +122,16 @@ def write_files(
     curves: Mapping[str, Comparison],
     source: Record | Recording | None,
 ) -> None:
-    """Everything is computed before anything is written, so a failure leaves the folder as it was."""
+    """All is computed before anything is written, so a failure leaves the folder as it was."""
     from validation.figures.saving import render_figure
     from validation.report.analysis import draw_figures, render_analysis
 
-    drawn = draw_figures(curves, source)
+    scan = scan_resolution(source, fit) if isinstance(source, Recording) else {}
+    drawn = draw_figures(curves, source, scan)
     page = render_analysis(content, fit, drawn, source)
     images = {f"{n}.{format}": render_figure(drawn[n], format) for n in drawn for format in formats}
-    tables = {f"{name}.csv": curve.columns(*_COLUMNS[name]) for name, curve in curves.items()}
+    tables: dict[str, Any] = {f"{n}.csv": c.columns(*_COLUMNS[n]) for n, c in curves.items()}
+    tables |= {"resolution.csv": scan} if scan else {}
 
     save_json(folder / _FIT, "fit", content)
     write_text(folder / PAGE, page)

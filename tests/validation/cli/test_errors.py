@@ -1,0 +1,94 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import simulate
+from renewal import Exponential, TwoState
+from validation import read
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run --set motor.swich_rate=1", "did you mean motor.switch_rate"),
+        ("run --set motor.switch_rate=-1", "motor.switch_rate is -1"),
+        ("run missing.toml", "missing.toml"),
+        ("run --shape wiggly", "'wiggly'"),
+        ("run --method guess", "dwells or spectrum"),
+        ("run --figures bmp", "'bmp'"),
+        ("run --switches 3", "too few switches"),
+        ("run --switches many", "many"),
+        ("run --out dwells.csv", "not a folder"),
+        ("simulate --out x.txt", ".npz or .csv"),
+        ("simulate --out dwells.csv", "--overwrite"),
+        ("simulate --switches 5 --duration 5 --out x.npz", "one of them"),
+        ("fit missing.csv", "missing.csv"),
+        ("fit few.csv", "too few switches"),
+        ("fit dwells.csv --fps -3", "--fps"),
+        ("fit dwells.csv --shape gamma --fix shape", "--fix rate0=0.1"),
+        ("fit-spectrum dwells.csv --convention one-sided-hz", "dwells.csv"),
+        ("derive --cw 0:-1", "-1"),
+        ("derive --cw __import__('os').getcwd()", "write knots as"),
+        ("derive --cw 0:1 --format word", "text, latex, python"),
+        ("torque-speed --torques 1,x", "--torques"),
+        ("predict --set filament.stiffness=100", "heun"),
+        ("sweep --vary filament.wells --out s", "filament.wells=1,5,10"),
+        ("cross-check --ccw 0:1", "either a motor"),
+        ("calibrate --sizes 5k", "--sizes"),
+        ("frobnicate", "frobnicate"),
+    ],
+)
+def test_bad_input_gets_one_message_and_leaves_nothing(motorswitch, dwells_csv, line, message):
+    Path("few.csv").write_text("state,duration_s\nCW,1\nCCW,2\nCW,1.5\n")
+    before = dwells_csv.read_bytes()
+    outcome = motorswitch(line)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+    assert outcome.err.lower().count("error:") == 1
+    assert sorted(path.name for path in Path().iterdir()) == ["dwells.csv", "few.csv"]
+    assert dwells_csv.read_bytes() == before
+
+
+def test_an_earlier_result_is_replaced_only_when_asked_and_an_input_never(motorswitch, dwells_csv):
+    line = "fit dwells.csv --resamples 0 --out a --shape"
+    assert motorswitch(line, "gamma", "--figures=svg").status == 0
+    first = Path("a/fit.json").read_bytes()
+    assert motorswitch(line, "exponential").status == 2
+    assert Path("a/fit.json").read_bytes() == first
+
+    outcome = motorswitch("fit a/analysed-record.csv --out a --overwrite")
+    assert (outcome.status, "is an input" in outcome.err) == (2, True)
+
+    Path("a/notes.txt").write_text("mine")
+    assert motorswitch(line, "exponential", "--overwrite").status == 0
+    assert Path("a/fit.json").read_bytes() != first
+    assert not Path("a/spectrum.svg").exists(), "it showed the earlier fit"
+    assert Path("a/notes.txt").exists()
+
+
+def test_ctrl_c_keeps_the_switches_so_far(motorswitch, monkeypatch):
+    so_far = TwoState(Exponential(1), Exponential(1)).sample(30, 0)
+
+    def interrupted(*arguments, **options):
+        raise simulate.Interrupted(so_far)
+
+    monkeypatch.setattr(simulate, "simulate", interrupted)
+    outcome = motorswitch("simulate --out x.npz")
+    assert (outcome.status, "resume" in outcome.err) == (130, True)
+    assert read("x-partial.npz").segments == so_far.segments
+    assert not Path("x.npz").exists()
+
+
+def test_a_fault_of_ours_gives_status_1_and_no_traceback(motorswitch, monkeypatch):
+    monkeypatch.delenv("MOTORSWITCH_DEBUG", raising=False)
+    monkeypatch.setattr(simulate, "torque_speed", lambda *arguments, **options: 1 / 0)
+    outcome = motorswitch("torque-speed")
+    assert outcome.status == 1
+    assert outcome.err.startswith("error: ZeroDivisionError")
+
+
+def test_the_command_starts_without_the_heavy_libraries():
+    code = "import sys, validation.cli; print({'numba', 'sympy', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
