@@ -19,7 +19,7 @@ from renewal.arguments import (
     parameters,
 )
 from renewal.errors import InputError
-from renewal.panels import decay_integral
+from renewal.panels import decay_integral, ramp_integral
 from renewal.propensity import Propensity, check_law
 
 
@@ -168,6 +168,11 @@ class Delayed(Propensity):
 
     def _survival_laplace(self, z: Complexes) -> Complexes:
         return self._postpone(z, self.law._survival_laplace(z))
+
+    def _remainder_near_zero(self, z: Complexes) -> Complexes:
+        delay, Q = number(self.delay), self.law._remainder_laplace(z, self.law._survival_laplace(z))
+        waiting = delay * ramp_integral(z * delay) + self.law.mean() * decay_integral(z * delay)
+        return delay * waiting + np.exp(-z * delay) * Q
 
     def _spectral_parts(self, omega: Floats) -> tuple[Complexes, Floats]:
         R, N = self.law._spectral_parts(omega)

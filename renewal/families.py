@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from renewal.arguments import Complexes, Floats, Parameter, number, parameter
+from renewal.panels import ramp_integral
 from renewal.propensity import Propensity
 
 
@@ -36,6 +37,10 @@ class _KnownExponent(_Parametric):
     def _log_laplace(self, z: Complexes) -> Complexes:
         """log ψ̃(z), with real and imaginary parts that each keep their digits as z → 0."""
 
+    @abstractmethod
+    def _bend(self, z: Complexes) -> Complexes:
+        """(log ψ̃(z) + mean z) / z², for the small z at which R is close to the mean."""
+
     def _laplace(self, z: Complexes) -> Complexes:
         return np.exp(self._log_laplace(z))
 
@@ -43,6 +48,11 @@ class _KnownExponent(_Parametric):
         mean = self.mean()
         z = np.where(np.abs(z) * mean < 1e-100, 1e-100 / mean, z)
         return -np.expm1(self._log_laplace(z)) / z
+
+    def _remainder_near_zero(self, z: Complexes) -> Complexes:
+        bend = self._bend(z)
+        lag = self.mean() - z * bend
+        return bend + lag**2 * ramp_integral(z * lag)
 
     def _spectral_parts(self, omega: Floats) -> tuple[Complexes, Floats]:
         exponent = self._log_laplace(1j * omega)
@@ -110,6 +120,11 @@ class Gamma(_KnownExponent):
     def _log_laplace(self, z: Complexes) -> Complexes:
         shape, rate = self._numbers
         return -shape * special.log1p(z / rate)
+
+    def _bend(self, z: Complexes) -> Complexes:
+        return self.var() * np.polynomial.polynomial.polyval(
+            -z / self._numbers[1], 1 / np.arange(2, 10)
+        )
 
     def _log_density(self, x: Floats) -> Floats:
         """Of x = rate t."""
@@ -199,6 +214,9 @@ class InverseGaussian(_KnownExponent):
     def _log_laplace(self, z: Complexes) -> Complexes:
         mean, shape = self._numbers
         return -2 * mean * z / (1 + np.sqrt(1 + 2 * mean**2 / shape * z))
+
+    def _bend(self, z: Complexes) -> Complexes:
+        return 2 * self.var() / (1 + np.sqrt(1 + 2 * self.var() / self.mean() * z)) ** 2
 
     def _terms(self, t: Floats) -> tuple[Floats, Floats, Floats]:
         """a, erfcx|a| and erfcx(b), where survival = (erfc(a) - exp(b² - a²) erfc(b)) / 2."""

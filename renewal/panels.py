@@ -51,6 +51,14 @@ def decay_integral(x: Complexes) -> Complexes:
     return np.where(tiny, 1 - x / 2, -np.expm1(-safe) / safe)
 
 
+def ramp_integral(x: Complexes) -> Complexes:
+    """(x - 1 + exp(-x)) / x², the integral of (1 - s) exp(-xs) over s from 0 to 1."""
+    small = np.abs(x) < 0.1
+    safe = np.where(small, 1, x)
+    series = polynomial.polyval(np.where(small, -x, 0), 1 / _FACTORIALS[2:12])
+    return np.where(small, series, (1 - decay_integral(safe)) / safe)
+
+
 @dataclass(frozen=True, eq=False)
 class Panels:
     """A function f on [edges[0], edges[-1]], by its values at the nodes of each panel."""
@@ -79,7 +87,9 @@ class Panels:
             at_edges = series[:, :_TERMS] @ _AT_PROBES - samples[:, _NODES.size :]
             error = np.abs(np.hstack((series[:, _TERMS:], at_edges / 10))).max(axis=1)
             rounding_of_t = 8 * _EPS * right / width * np.ptp(samples, axis=1)
-            tolerance = 2e-14 * np.abs(values).max(axis=1) + rounding_of_t
+            # Panels multiply like this only where splitting is in vain, on a function's noise.
+            noise = max(1, left.size / (500 + 4 * edges.size)) ** 2
+            tolerance = min(2e-14 * noise, 1e-9) * np.abs(values).max(axis=1) + rounding_of_t
             done = (error <= tolerance + negligible(left, right)) | (right < 1e-280)
             lefts.append(left[done])
             rows.append(values[done])

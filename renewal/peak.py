@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from renewal.arguments import Floats
+from renewal.arguments import Complexes, Floats
 
 # A rise above S(0) smaller than this could be rounding.
 _LEAST_RISE = 1e-9
 _PER_DECADE = 24
 _ZOOM = np.linspace(0, 1, 25)
+_AROUND_A_LINE = 1 + np.array([-1e-3, -1e-6, 0, 1e-6, 1e-3])
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,21 @@ class Peak:
     width_hz: float
 
 
-def find_peak(spectrum: Callable[[Floats], Floats], slowest: float, fastest: float) -> Peak | None:
+def find_peak(
+    spectrum: Callable[[Floats], Floats],
+    echo: Callable[[Floats], Complexes],
+    slowest: float,
+    fastest: float,
+) -> Peak | None:
     """The maximum of S(ω), for cycles that take between `fastest` and `slowest` seconds.
 
-    A line of any narrowness has wings that fall off as 1/detuning², so it shows on a coarse grid
-    as a local maximum, though maybe a low one. Every local maximum is therefore followed up.
+    `echo` is ψ̃₁ψ̃₂ at iω. A line shows on a coarse grid by its wings, as a local maximum that
+    may be a low one. Every local maximum is therefore followed up.
     """
     low, high = 0.02 / slowest, 200 / fastest
     points = math.ceil(_PER_DECADE * math.log10(high / low))
-    omega = np.append(0.0, low * (high / low) ** np.linspace(0, 1, points))
+    grid = np.append(0.0, low * (high / low) ** np.linspace(0, 1, points))
+    omega = np.union1d(grid, _sharp_lines(echo, fastest)[:, None] * _AROUND_A_LINE)
     S = spectrum(omega)
     while S[-1] > S[0] / 2:  # Brief pulses keep the spectrum flat far beyond the cycle rate.
         more = omega[-1] * np.logspace(0, 2, 2 * _PER_DECADE + 1)[1:]
@@ -56,6 +63,22 @@ def find_peak(spectrum: Callable[[Floats], Floats], slowest: float, fastest: flo
         return None
     width = _width(spectrum, centre, (height + at_zero) / 2, seen)
     return Peak(centre / math.tau, float(height / at_zero), width / math.tau)
+
+
+def _sharp_lines(echo: Callable[[Floats], Complexes], cycle: float) -> Floats:
+    """Lines too narrow to show their wings. They lie where the echo, which is smooth, is near 1."""
+    omega = np.linspace(2, 100, 141) / cycle
+    values = echo(omega)
+    phase, strong = np.angle(values), np.abs(values) > 0.7
+    i = np.flatnonzero((phase[:-1] > 0) & (phase[1:] <= 0) & strong[:-1] & strong[1:])
+    if not i.size:
+        return omega[i]
+    slope = (phase[i + 1] - phase[i]) / (omega[1] - omega[0])
+    lines = omega[i] - phase[i] / slope
+    for _ in range(8):
+        values = echo(lines)
+        lines = np.clip(lines - np.angle(values) / slope, omega[i], omega[i + 1])
+    return lines[np.abs(1 - values) < 0.05]
 
 
 def _climb(
@@ -93,14 +116,15 @@ def _width(
     seen: list[tuple[Floats, Floats]],
 ) -> float:
     """The distance between the crossings of `level` that are nearest to the top."""
-    for refinement in range(3):
+    while True:
         omega, first = np.unique(np.concatenate([part[0] for part in seen]), return_index=True)
         S = np.concatenate([part[1] for part in seen])[first]
         below = np.flatnonzero(level > S)
         i = np.array([below[omega[below] < centre][-1], below[omega[below] > centre][0] - 1])
         step = omega[i + 1] - omega[i]
-        if refinement < 2:
-            finer = (omega[i, None] + step[:, None] * _ZOOM[1:-1]).ravel()
-            seen.append((finer, spectrum(finer)))
+        if step.max() <= max(1e-3 * (omega[i[1]] - omega[i[0]]), 1e-14 * omega[i[1]]):
+            break
+        finer = (omega[i, None] + step[:, None] * _ZOOM[1:-1]).ravel()
+        seen.append((finer, spectrum(finer)))
     crossings = omega[i] + step * (level - S[i]) / (S[i + 1] - S[i])
     return float(crossings[1] - crossings[0])

@@ -130,8 +130,11 @@ class Propensity(ABC):
         close = np.abs(mean - R) < CANCELLATION * mean
         result = (mean - R) / np.where(close, 1, z)
         if close.any():
-            result[close] = self._quadrature.survival.deficit(z[close])
+            result[close] = self._remainder_near_zero(z[close])
         return result
+
+    def _remainder_near_zero(self, z: Complexes) -> Complexes:
+        return self._quadrature.survival.deficit(z)
 
     def _spectral_parts(self, omega: Floats) -> tuple[Complexes, Floats]:
         """R(iω) and N(ω) = (1 - |ψ̃(iω)|²) / ω² for ω > 0: all that the spectrum needs."""

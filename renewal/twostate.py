@@ -103,7 +103,12 @@ class TwoState:
 
     def peak(self) -> Peak | None:
         """The maximum of the spectrum, or None if that lies at zero frequency."""
-        return find_peak(self._spectrum, *self._cycle_range)
+
+        def echo(omega: Floats) -> Complexes:
+            R1, R2 = self._each(lambda law: law._survival_laplace(1j * omega))
+            return (1 - 1j * omega * R1) * (1 - 1j * omega * R2)
+
+        return find_peak(self._spectrum, echo, *self._cycle_range)
 
     def correlation(self, t: ArrayLike) -> Any:
         """C(t) = ⟨χ(0) χ(t)⟩ - p², to 1e-6 of C(0) = p(1 - p)."""

@@ -67,7 +67,7 @@ def slowed(law, factor):
 
 
 def in_windows(record, length):
-    """A record of one segment, cut into short traces whose first and last intervals are censored."""
+    """One segment, cut into short traces whose first and last intervals are censored."""
     (whole,) = record.segments
     times, edges = whole.switch_times, np.arange(0, whole.duration, length)
     first = np.searchsorted(times, edges, side="right")

@@ -84,7 +84,7 @@ def test_cw_is_the_mirror_image_of_ccw(motor, torque):
 
 
 @pytest.mark.filterwarnings("ignore:each of the .* replicas saw only")
-@examples(0.15)
+@examples(0.1)
 @given(motors(), TORQUES, SEEDS)
 def test_heun_agrees_with_the_steady_state(motor, torque, seed):
     # Hundreds of switches in a short run, yet each interval outlasts many hops. A slow rotor

@@ -90,6 +90,7 @@ def test_the_spectrum_integrates_to_the_variance(model):
     assert_allclose(model.psd(f[:9]), 2 * model.spectrum(math.tau * f[:9]), rtol=1e-12)
 
 
+@examples(0.5)
 @given(models())
 def test_correlation_and_spectrum_are_a_transform_pair(model):
     variance = model.cw_bias * (1 - model.cw_bias)

@@ -180,6 +180,13 @@ def test_the_cumulative_propensity_alone_defines_a_family(name):
     assert_allclose(own.laplace([1, 30j, 200]), law.laplace([1, 30j, 200]), rtol=1e-6)
 
 
+def test_a_cumulative_propensity_with_rounding_noise_in_its_tail():
+    law = InverseGaussian(13.93, 0.1072)
+    own, exact, z = TwoState(Minimal(law), MOTOR), TwoState(law, MOTOR), [1e-9, 1e-3j, 2]
+    assert_allclose(own.P(z), exact.P(z), rtol=1e-9)
+    assert_allclose(exact.P(z), [complex(precise.P(exact, x)) for x in z], rtol=1e-12)
+
+
 k = sympy.Symbol("k")
 
 

@@ -104,6 +104,24 @@ def test_peak_against_a_dense_search(model):
     assert peak.width_hz == pytest.approx((right - left) * f[1], rel=1e-5)
 
 
+def clock(period):
+    return Delayed(Exponential(1e5), period - 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "line_hz"),
+    [
+        (TwoState(Exponential(5e3), clock(63)), 1 / 63.0002),
+        (TwoState(clock(0.5), Mixture([clock(0.5), clock(1.5)], [0.5, 0.5])), 1),
+        (TwoState(clock(0.3), Mixture([clock(1.7), clock(2.7)], [0.2, 0.8])), 1),
+    ],
+)
+def test_a_line_too_narrow_to_show_its_wings_is_found(model, line_hz):
+    peak = model.peak()
+    assert peak.frequency_hz == pytest.approx(line_hz, rel=1e-8)
+    assert peak.ratio > 1e6
+
+
 @pytest.mark.parametrize(("shape", "has_peak"), [(0.5, 0), (1, 0), (1.41, 0), (1.42, 1), (1e8, 1)])
 def test_symmetric_gamma_intervals_peak_above_shape_root_two(shape, has_peak):
     # The ω² term of S is proportional to (shape² - 2).
