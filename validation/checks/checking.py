@@ -59,7 +59,7 @@ def goodness_test(intervals: Intervals, fit: Fit, rng: np.random.Generator) -> f
     # What other records helped to set is not refitted, which errs towards accepting the fit.
     held = {n: q.value for n, q in fit.parameters.items() if q.status in ("fixed", "shared")}
     constraints, shapes = Constraints(held, fit.bounds), shapes_named(fit._family or fit.shape)
-    search = prepare(intervals, fit.method, None, fit.symmetric, constraints)
+    search = prepare(intervals, fit.method, None, fit.symmetric, constraints, bool(fit.comparison))
     layout = Layout(search.slots(shapes), constraints)
     values = [
         np.array([[fit.parameters[f"{s.state}.{n}".lstrip(".")].value for n in s.shape.units]])

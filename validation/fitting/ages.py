@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,6 +29,8 @@ class Sample:
     events: int
     shortest: float
     longest: float
+    # Whether to allow no component that is mostly unseen.
+    cautious: bool = False
 
     @classmethod
     def of(cls, ended: Floats, shortest: float = 0.0, longest: float = 0.0) -> Sample:
@@ -68,14 +71,28 @@ class Grid:
 
     @classmethod
     def around(
-        cls, ended: Floats, start: float = 0.0, longest: float = 0.0, frame: float | None = None
+        cls,
+        ended: Floats,
+        start: float = 0.0,
+        longest: float = 0.0,
+        frame: float | None = None,
+        firsts: Sequence[float] = (),
     ) -> Grid:
-        """Fine where the sorted intervals `ended` are dense. `start` becomes an edge."""
-        edges = _spread(ended, max(longest, ended[-1]), start)
+        """Fine where the sorted intervals `ended` are dense. `start` becomes an edge.
+
+        So do the ages just after `firsts`, the shortest interval of each state: a law must then
+        begin before them, and cannot call an interval that was seen impossible.
+        """
+        edges = np.append(
+            _spread(ended, max(longest, ended[-1]), start), np.multiply(firsts, 1 + 1e-5)
+        )
+        edges = _between_ties(edges, ended)
         if frame:
             edges = (np.floor(edges / frame + 1e-9) + 0.5) * frame
             edges = np.append(edges, frame / 2)
-        edges = np.unique(np.append(edges[edges > start * (1 + 1e-9)], [0.0, start]))
+        edges = np.unique(np.append(edges, [0.0, start]))
+        distinct = np.diff(edges, prepend=-1) > 1e-9 * edges
+        edges = edges[distinct & ((edges == 0) | (edges >= start * (1 - 1e-9)))]
         return cls(edges, frame)
 
     @cached_property
@@ -136,8 +153,8 @@ def _spread(ended: Floats, longest: float, start: float) -> Floats:
         )
     )
     far = edges[-1] * _FAR_RATIO ** np.arange(1, math.log(_FAR / _NEAR, _FAR_RATIO) + 1)
-    # No edge may fall on an interval, where rounding would decide its bin.
-    return np.append(_between_ties(edges, ended), far) * (1 - 1e-7)
+    # The first edge would fall on an interval, where rounding would decide its bin.
+    return np.append(edges, far) * (1 + 1e-5)
 
 
 def _widening(step: float, reach: float) -> Floats:
@@ -157,5 +174,5 @@ def _between_ties(edges: Floats, ended: Floats) -> Floats:
     walls = np.concatenate(([distinct[0] - gaps[0] / 2], distinct[:-1] + gaps / 2))
     walls = np.append(walls, distinct[-1] + gaps[-1] / 2)
     inside = (edges > walls[0]) & (edges < walls[-1])
-    edges = np.where(inside, walls[np.searchsorted(distinct, edges * (1 - 1e-7))], edges)
+    edges = np.where(inside, walls[np.searchsorted(distinct, edges)], edges)
     return np.unique(edges[edges > 0])

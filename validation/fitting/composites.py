@@ -63,7 +63,9 @@ class Mixture(Shape):
                 for component, ages in zip(self.components, slices, strict=True)
             ]
             rows.append(np.concatenate((*own, sizes[1:] / sizes.sum())))
-        return np.array(rows)
+        # Whatever weights are fixed, little is added to them in this row.
+        light = np.append(rows[0][: self._stops[-1]], np.full(n - 1, 0.01))
+        return np.array([*rows, light])
 
     def ranges(self, sample: Sample) -> list[Range]:
         own = [limits for component in self.components for limits in component.ranges(sample)]
@@ -91,6 +93,13 @@ class Mixture(Shape):
 class Exponentials(Mixture):
     def __init__(self, n: int) -> None:
         super().__init__(f"mixture:{n}", [Exponential()] * n)
+
+    def ranges(self, sample: Sample) -> list[Range]:
+        ranges, n = super().ranges(sample), len(self.components)
+        if sample.cautious and sample.shortest:
+            fastest = max(1 / sample.shortest, 3 / float(sample.ages.mean()))
+            ranges[:n] = [ranges[0]._replace(high=fastest)] * n
+        return ranges
 
     def simpler(self) -> Shape | None:
         return Exponentials(n - 1) if (n := len(self.components)) > 2 else None

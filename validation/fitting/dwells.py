@@ -60,7 +60,10 @@ class Intervals:
         return found | {"": np.sort(np.concatenate(list(found.values())), kind="stable")}
 
     def grid_for(self, instrument: Instrument) -> Grid:
-        return Grid.around(self._sorted[""], instrument.shortest, self.longest, instrument.frame)
+        firsts = [ages[0] for ages in self._sorted.values() if ages.size]
+        return Grid.around(
+            self._sorted[""], instrument.shortest, self.longest, instrument.frame, firsts
+        )
 
     @cached_property
     def grid(self) -> Grid:
@@ -117,14 +120,18 @@ class DwellObjective(Objective):
     def __init__(self, intervals: Intervals, states: Sequence[str], corrected: bool = True) -> None:
         self.intervals, self.states, self.grid = intervals, states, intervals.grid
         at_risk = self._select(intervals.totals)[0].sum(axis=2) > 0
-        at_risk[:, 0, : int(np.searchsorted(self.grid.edges, intervals.instrument.shortest))] = (
-            False
-        )
+        at_risk[
+            :,
+            0,
+            : int(np.searchsorted(self.grid.edges, intervals.instrument.shortest * (1 - 1e-8))),
+        ] = False
         self._used = at_risk
         self.data = self._flatten(intervals.totals)[0]
         self._has_aged = bool(at_risk[:, 1].any())
         self.nodes = self.grid.nodes if self._has_aged else self.grid.edges[: at_risk.shape[2] + 1]
-        self._first = int(np.searchsorted(self.grid.edges, intervals.instrument.shortest))
+        self._first = int(
+            np.searchsorted(self.grid.edges, intervals.instrument.shortest * (1 - 1e-8))
+        )
         self._distortion = None
         if corrected and not intervals.instrument.is_perfect:
             self._distortion = Distortion(intervals.instrument, self.nodes, intervals.longest)

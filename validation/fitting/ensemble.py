@@ -6,12 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from renewal.arguments import Floats
 from validation.fitting.optimiser import Optimum, derivatives, maximise
 from validation.fitting.problem import Problem
-from validation.fitting.search import Solution
+from validation.fitting.solution import Solution
 
 # Half the 95% point of χ² with one degree of freedom.
 _DROP = 1.9207
@@ -28,8 +27,6 @@ class Ensemble:
     spread: float = 1.0
     unit: str | None = None
     failures: int = 0
-    # The free coordinates whose profile reaches the lower and the upper limit of the search.
-    open_ends: NDArray[np.bool_] | None = None
 
     def interval(self, rows: Floats) -> tuple[Floats, Floats]:
         """95% limits of a quantity ≥ 0 that was computed for each row.
@@ -57,7 +54,7 @@ def explore(
         return Ensemble(best[None])
     drawn = [objective.resample(resamples, rng) for objective in problem.objectives]
     data = np.concatenate([each.data for each in drawn], axis=2)
-    ends, open_ends = _profile_ends(problem, solution.optima.take(slice(1)))
+    ends = _profile_ends(problem, solution.optima.take(slice(1)))
     refits = refit(problem, np.vstack((solution.optima.x, ends)), data, tick)
     return Ensemble(
         np.vstack((best, refits.x, ends)),
@@ -65,7 +62,6 @@ def explore(
         max(each.spread for each in drawn),
         drawn[0].unit,
         int(np.count_nonzero(~refits.converged)),
-        open_ends,
     )
 
 
@@ -92,11 +88,11 @@ def refit(
     return Optimum(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _profile_ends(problem: Problem, best: Optimum) -> tuple[Floats, NDArray[np.bool_]]:
+def _profile_ends(problem: Problem, best: Optimum) -> Floats:
     """Push each coordinate down and up, refitting the rest, until the likelihood has dropped."""
     layout, size = problem.layout, best.x.shape[1]
     if not size:
-        return best.x[:0], np.zeros((2, 0), dtype=bool)
+        return best.x[:0]
     with np.errstate(all="ignore"):
         _, curvature = derivatives(
             problem, best.x, problem.features(best.x), problem.data, layout.high
@@ -127,4 +123,4 @@ def _profile_ends(problem: Problem, best: Optimum) -> tuple[Floats, NDArray[np.b
         )
         done = (within & (drop > 0.93 * _DROP)) | (low >= room[rows]) | (low > 0.97 * high)
         rows = rows[~done]
-    return ends, (inside >= room - 1e-9).reshape(2, size)
+    return ends

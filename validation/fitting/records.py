@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from validation.fitting.optimiser import derivatives
 from validation.fitting.options import RESAMPLES, Progress, ShapeName, checked_shapes
 from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate, Fit
-from validation.fitting.search import Search, Solution, climb
+from validation.fitting.search import Search
 from validation.fitting.shapes import Shape
+from validation.fitting.solution import Solution, climb
 from validation.fitting.spectra import SpectrumObjective
 from validation.fitting.summary import summarise
 
@@ -52,7 +54,7 @@ def fit(
     constraints = Constraints(fixed or {}, bounds or {})
     shapes = checked_shapes(shape, symmetric, constraints)
     counter, seed = Progress(progress, resamples), count("the seed", seed)
-    search = prepare(checked_intervals(record), method, shapes, symmetric, constraints)
+    search = prepare(checked_intervals(record), method, shapes, symmetric, constraints, not shapes)
     solution, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
     return _finish([search], solution, method, counter, seed, comparison)[0]
 
@@ -103,6 +105,7 @@ def prepare(
     shapes: Sequence[Shape] | None,
     symmetric: bool,
     constraints: Constraints,
+    cautious: bool = False,
 ) -> Search:
     if method not in ("dwells", "spectrum"):
         raise InputError(f"the method is {method!r}; it must be 'dwells' or 'spectrum'")
@@ -121,9 +124,8 @@ def prepare(
         if method == "dwells"
         else SpectrumObjective(intervals, symmetric)
     )
-    return Search(
-        objective, {s: intervals.sample(s) for s in states}, constraints, intervals=intervals
-    )
+    samples = {state: replace(intervals.sample(state), cautious=cautious) for state in states}
+    return Search(objective, samples, constraints, intervals=intervals)
 
 
 def checked_intervals(record: Record) -> Intervals:
@@ -166,6 +168,7 @@ def _finish(
             instrument=each.instrument,
             comparison=comparison,
             seed=seed,
+            longest=each.longest,
             labels=each.record.labels,
             warnings=tuple(_record_doubts(each, counter.resamples > 0)),
         )

@@ -9,6 +9,8 @@ from typing import Any
 from renewal import Propensity, TwoState
 from validation.estimates.curve import Estimate
 
+NOT_IDENTIFIED = "not identified"
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -30,13 +32,20 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A shape that "auto" tried. `log_likelihood` and `bic` are relative to the chosen one."""
+    """A shape that "auto" tried. `log_likelihood` and `bic` are relative to the chosen one.
+
+    A shape that `extrapolates` owes its mean intervals to switches too quick to be seen. It is
+    passed over, as is one that did not converge.
+    """
 
     shape: str
     parameters: int
     log_likelihood: float
     bic: float
+    mean_cw_s: float
+    mean_ccw_s: float
     converged: bool
+    extrapolates: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from renewal import Propensity
 from renewal.arguments import Floats
 from validation.fitting.ages import Sample
 from validation.fitting.catalogue import name_of, shape_named
+from validation.fitting.doubts import hides_intervals
 from validation.fitting.dwells import DwellObjective, Intervals
 from validation.fitting.layout import Constraints, Layout, Slot
-from validation.fitting.optimiser import Optimum, maximise
+from validation.fitting.missed import Instrument
+from validation.fitting.optimiser import Optimum
 from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate
 from validation.fitting.shapes import Shape
+from validation.fitting.solution import Solution, climb
 
-_KEPT = 4
 _EVENTS_PER_PARAMETER = 10
 _LADDERS = (
     ("exponential",),
@@ -27,43 +27,6 @@ _LADDERS = (
     tuple(f"mixture:{n}" for n in range(2, 9)),
     tuple(f"linear:{n}" for n in range(2, 9)),
 )
-
-
-class Solution(NamedTuple):
-    """The local maxima of a problem, the highest first."""
-
-    problem: Problem
-    optima: Optimum
-
-    @property
-    def values(self) -> list[Floats]:
-        """The best parameters of each slot."""
-        return [rows[0] for rows in self.problem.layout.unpack(self.optima.x[:1])]
-
-    @property
-    def laws(self) -> list[Propensity]:
-        pairs = zip(self.problem.layout.slots, self.values, strict=True)
-        return [slot.shape.law(values) for slot, values in pairs]
-
-    def criterion(self, events: int) -> float:
-        """Schwarz's, the BIC."""
-        return -2 * float(self.optima.value[0]) + self.optima.x.shape[1] * math.log(events)
-
-
-def climb(problem: Problem, starts: Floats) -> Solution:
-    """Every start gets a few steps, and the most promising get as many as they need."""
-    if len(starts) > _KEPT:
-        starts = _distinct(problem, maximise(problem, starts, tolerance=0.02, iterations=10)).x
-    return Solution(problem, _distinct(problem, maximise(problem, starts)))
-
-
-def _distinct(problem: Problem, optima: Optimum) -> Optimum:
-    x = problem.layout.pack(problem.layout.unpack(optima.x))
-    kept: list[int] = []
-    for i in np.argsort(-optima.value, kind="stable"):
-        if not kept or (np.abs(x[kept] - x[i]).max(axis=1, initial=0) > 0.1).all():
-            kept.append(int(i))
-    return optima.take(np.array(kept[:_KEPT]))
 
 
 class Search:
@@ -149,36 +112,45 @@ class Search:
             return solution.criterion(self.events)
 
         fewest = min(sample.events for sample in self.samples.values())
-        same = min(_ascend(lambda s: criterion(s, s), fewest), key=lambda s: criterion(s, s))
+        same = min(
+            _ascend(lambda s: criterion(s, s), fewest), key=lambda s: self._rank(self.solve((s, s)))
+        )
         if len(self.samples) > 1:
             # Each state's own favourite, with the other's and with the best common shape.
             cw, ccw = (self._favourite(state) for state in self.samples)
             for pair in (cw, ccw), (cw, same), (same, ccw):
                 criterion(*pair)
-        ranked = sorted(tried.values(), key=lambda solution: solution.criterion(self.events))
-        best = next((each for each in ranked if each.optima.converged[0]), ranked[0])
+        best = min(tried.values(), key=self._rank)
         table = tuple(
             Candidate(
                 shape=name,
                 parameters=each.optima.x.shape[1],
                 log_likelihood=float(each.optima.value[0] - best.optima.value[0]),
                 bic=each.criterion(self.events) - best.criterion(self.events),
+                mean_cw_s=each.laws[0].mean(),
+                mean_ccw_s=each.laws[-1].mean(),
                 converged=bool(each.optima.converged[0]),
+                extrapolates=self._rank(each)[0],
             )
             for name, each in tried.items()
         )
         return best, table
+
+    def _rank(self, solution: Solution) -> tuple[bool, bool, float]:
+        instrument = self.intervals.instrument if self.intervals else Instrument()
+        hiding = hides_intervals(solution.laws, instrument)
+        return hiding, not solution.optima.converged[0], solution.criterion(self.events)
 
     def _favourite(self, state: str) -> Shape:
         if self.intervals is None:
             return shape_named("exponential")
         sample = self.samples[state]
 
-        def criterion(shape: Shape) -> float:
-            slot = Slot(0, state, shape, sample)
-            return self._solve_alone(slot, self.constraints).criterion(self.events)
+        def alone(shape: Shape) -> Solution:
+            return self._solve_alone(Slot(0, state, shape, sample), self.constraints)
 
-        return min(_ascend(criterion, sample.events), key=criterion)
+        shapes = _ascend(lambda shape: alone(shape).criterion(self.events), sample.events)
+        return min(shapes, key=lambda shape: self._rank(alone(shape)))
 
 
 def _ascend(criterion: Callable[[Shape], float], events: int) -> Iterator[Shape]:

@@ -61,7 +61,8 @@ def _band(band: Estimate | None, keys: tuple[str, str]) -> dict[str, Any] | None
 
 def _state(fit: Fit, state: str) -> dict[str, Any]:
     law, shape = getattr(fit.model, state), fit.shape.split("/")[0 if state == "cw" else -1]
-    result = {"shape": shape, **_pair("mean_s", getattr(fit, f"mean_{state}"))}
+    mean = getattr(fit, f"mean_{state}")
+    result = {"shape": shape, **_pair("mean_s", mean), "mean_s_status": mean.status}
     if shape == custom.NAME and not isinstance(law, PiecewiseLinear):
         law = custom.tabulate(law)
     if isinstance(law, PiecewiseLinear):
@@ -140,7 +141,12 @@ def _read_ends(ends: list[float] | None) -> tuple[float, float] | None:
 
 
 def _read(stored: Mapping[str, Any], key: str, unit: str) -> Quantity:
-    return Quantity(float(stored[key]), _read_ends(stored[f"{key}_ci"]), unit)
+    return Quantity(
+        float(stored[key]),
+        _read_ends(stored[f"{key}_ci"]),
+        unit,
+        stored.get(f"{key}_status", "free"),
+    )
 
 
 def _read_band(stored: Mapping[str, Any], keys: tuple[str, str]) -> Estimate:

@@ -15,14 +15,16 @@ from validation.estimates.curve import Estimate
 from validation.fitting.catalogue import name_of
 from validation.fitting.custom import Custom
 from validation.fitting.derived import LEAST_RISE, derive_rows, typical_intervals
+from validation.fitting.doubts import with_doubts
 from validation.fitting.ensemble import Ensemble
 from validation.fitting.layout import Layout
 from validation.fitting.missed import Distortion, Instrument
-from validation.fitting.result import Candidate, Fit, Quantity
-from validation.fitting.search import Solution
+from validation.fitting.result import NOT_IDENTIFIED, Candidate, Fit, Quantity
 from validation.fitting.shapes import Shape
+from validation.fitting.solution import Solution
 
-_MUCH_MISSED = 0.5
+# An interval whose ends are further apart than this factor says next to nothing.
+_VAST = 1e3
 
 
 def summarise(
@@ -34,6 +36,7 @@ def summarise(
     instrument: Instrument,
     comparison: tuple[Candidate, ...],
     seed: int,
+    longest: float = math.inf,
     labels: tuple[str, str] = ("CW", "CCW"),
     warnings: Sequence[str] = (),
 ) -> Fit:
@@ -100,7 +103,8 @@ def summarise(
             psd_band=Estimate(rows.frequency, rows.psd[0], *ensemble.interval(rows.psd)),
         )
     own = solution.problem.objectives[record].warnings
-    return replace(fit, warnings=(*_doubts(fit, ensemble), *own, *warnings))
+    fit = with_doubts(fit, ensemble, instrument, longest)
+    return replace(fit, warnings=(*fit.warnings, *own, *warnings))
 
 
 def _plain(pair: Sequence[float | None]) -> tuple[float | None, float | None]:
@@ -136,8 +140,9 @@ def _parameters(
             given = constraints.given(slot.state, name)
             # A limit of 0, or the user's own, is knowledge. Any other is only where we stopped.
             arbitrary = [end for end, set_ in zip(limits, given, strict=True) if end and not set_]
-            if any(_near(a, b) for a in ci or (value,) for b in arbitrary):
-                status = "not identified"
+            vast = ci and limits[0] and ci[1] > _VAST * ci[0]
+            if vast or any(_near(a, b) for a in ci or (value,) for b in arbitrary):
+                status = NOT_IDENTIFIED
             elif any(_near(value, end) for end in limits):
                 status = "at bound"
             elif constraints.names(constraints.shared, slot.state, name):
@@ -159,34 +164,3 @@ def _propensity_band(shape: Shape, values: Floats, typical: Floats, ensemble: En
     )
     rows = np.maximum(steps, 0) / (2e-5 * ages)
     return Estimate(ages, rows[0], *ensemble.interval(rows))
-
-
-def _doubts(fit: Fit, ensemble: Ensemble) -> Iterator[str]:
-    if not fit.converged:
-        yield "the fit did not converge; try a simpler shape, or fix a parameter"
-    if loose := [name for name, q in fit.parameters.items() if q.status == "not identified"]:
-        yield (
-            f"the data do not determine {', '.join(loose)}: the likelihood stays high up to the "
-            "limit of the search. Use a simpler shape, or fix or bound what you know"
-        )
-    if ensemble.failures > 0.1 * ensemble.resamples:
-        yield (
-            f"{ensemble.failures} of {ensemble.resamples} resampled fits did not converge, so the "
-            "intervals may be too narrow; try a simpler shape"
-        )
-    if fit.missed_share > _MUCH_MISSED:
-        yield (
-            f"by this fit {fit.missed_share:.0%} of the switches were missed, so it rests on the "
-            "shape at ages too short to be seen"
-        )
-    means = zip(fit.labels, (fit.mean_cw.ci, fit.mean_ccw.ci), strict=True)
-    for label, ci in list(means)[: 1 if fit.symmetric else 2]:
-        if ci and ci[1] > 10 * ci[0]:
-            name = "" if fit.symmetric else f"{label} "
-            yield f"the mean {name}interval is uncertain more than tenfold; record for longer"
-    by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
-    if by_spectrum and fit.cw_bias.ci and fit.cw_bias.ci[0] < 0.5 < fit.cw_bias.ci[1]:
-        yield (
-            "which law belongs to which state is not identified: a spectrum cannot tell, and the "
-            f"{fit.labels[0]} bias may be ½. Fit the intervals, or make the fit symmetric"
-        )

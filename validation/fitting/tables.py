@@ -23,7 +23,8 @@ from validation.fitting.options import RESAMPLES, Progress, ShapeName, checked_s
 from validation.fitting.power_table import Table, read_table
 from validation.fitting.problem import Problem, Resampled
 from validation.fitting.result import Fit
-from validation.fitting.search import Search, climb
+from validation.fitting.search import Search
+from validation.fitting.solution import climb
 from validation.fitting.spectra import WhittleObjective
 from validation.fitting.summary import summarise
 

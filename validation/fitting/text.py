@@ -62,6 +62,7 @@ def format_fit(fit: Fit) -> str:
         lines.append(f"  {'shape':<{width}}  parameters  Δ log-likelihood       ΔBIC")
         for row in fit.comparison:
             note = "  chosen" * (row.shape == fit.shape) + "  not converged" * (not row.converged)
+            note += "  passed over: rests on unseen switches" * row.extrapolates
             numbers = f"{row.parameters:>10}  {row.log_likelihood:>16.1f}  {row.bic:>9.1f}"
             lines.append(f"  {row.shape:<{width}}  {numbers}{note}")
     return "\n".join(lines + [f"Warning: {warning}" for warning in fit.warnings])

@@ -29,7 +29,8 @@ def test_the_moments_are_those_of_every_shuffle(lag):
     durations = np.random.default_rng(2).exponential(size=9)
     series = Series(Record.from_intervals(durations, starts_cw=True), ranks=False)
     values, totals = series.values.copy(), []
-    for values[::2], values[1::2] in product(permutations(values[::2]), permutations(values[1::2])):
+    for cw, ccw in product(permutations(series.values[::2]), permutations(series.values[1::2])):
+        values[::2], values[1::2] = cw, ccw
         totals.append(values[:-lag:2] @ values[lag::2])
     pairs = series.pairs(lag, first_is_cw=True)
     assert pairs.excess == pytest.approx(totals[0] - np.mean(totals))

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from scipy import integrate, linalg
+
+from renewal import Exponential, FromFunction, Gamma, Record, Segment, TwoState, Weibull
+from validation.calibration import cases
+from validation.estimates.instrument import impose_dead_time, sample_frames
+from validation.fitting import fit, log_likelihood
+from validation.fitting.missed import Distortion, Instrument, as_seen
+
+INSTRUMENTS = {
+    "dead time": lambda r: impose_dead_time(r, 0.03),
+    "frames": lambda r: sample_frames(r, 0.05),
+    "dead time, then frames": lambda r: sample_frames(impose_dead_time(r, 0.02), 0.05),
+    "frames, then dead time": lambda r: impose_dead_time(sample_frames(r, 0.02), 0.06),
+}
+
+
+def seen_survivals(model, instrument, ages):
+    distortion = Distortion(instrument, ages, ages.max())
+    true = [law.cumulative(distortion.nodes)[None] for law in (model.cw, model.ccw)]
+    return np.exp(-np.vstack(distortion(true))), distortion.missed_share(true)[0]
+
+
+def test_constant_propensities_in_frames_are_a_markov_chain():
+    step, n = linalg.expm(0.05 * np.array([[-10, 10], [4, -4]])), np.arange(0, 127, 7)
+    model = TwoState(Exponential(10), Exponential(4))
+    survivals, missed = seen_survivals(model, Instrument(frame=0.05), (n + 0.5) * 0.05)
+    assert np.log(survivals) == pytest.approx(
+        np.log(np.diag(step))[:, None] * n, rel=2e-3, abs=1e-9
+    )
+    assert survivals[:, 1] == pytest.approx(np.diag(step) ** 7, rel=2e-4)
+    assert 1 - missed == pytest.approx(step[0, 1] / (10 * 0.05), rel=1e-4)
+
+
+def test_constant_propensities_with_a_dead_time_have_the_known_means():
+    """The mean apparent open time of a two-state channel, from Wald's identity."""
+    ages, (a, b), dead = np.linspace(0, 12, 12001), (0.1, 0.25), 0.04
+    survivals, _ = seen_survivals(
+        TwoState(Exponential(1 / a), Exponential(1 / b)), Instrument(dead), ages
+    )
+    means = [(a + b) * np.exp(dead / b) - b, (a + b) * np.exp(dead / a) - a]
+    assert integrate.trapezoid(survivals, ages) == pytest.approx(means, rel=5e-4)
+
+
+@pytest.mark.parametrize("name", INSTRUMENTS)
+def test_the_seen_laws_match_a_simulation(name):
+    model = TwoState(Gamma(2, 12), Weibull(0.8, 0.2))
+    true = model.sample(200_000, 0)
+    record, instrument = as_seen(INSTRUMENTS[name](true))
+    ages = (np.arange(30) + 0.5) * (instrument.frame or 0.03)
+    survivals, missed = seen_survivals(model, instrument, ages)
+    measured = [(record.intervals(state)[:, None] > ages).mean(axis=0) for state in ("cw", "ccw")]
+    assert np.abs(survivals - measured).max() < 0.008
+    assert missed == pytest.approx(1 - record.n_switches / true.n_switches, abs=0.005)
+    assert np.abs(model.cw.survival(ages) - measured[0]).max() > 0.05
+
+
+@pytest.mark.parametrize("method", ["dwells", "spectrum"])
+@pytest.mark.parametrize("name", INSTRUMENTS)
+def test_missed_intervals_do_not_bias_the_means(name, method):
+    record = INSTRUMENTS[name](TwoState(Exponential(10), Exponential(5)).sample(60_000, 1))
+    found = fit(record, method=method, shape="exponential", resamples=0)
+    assert (found.mean_cw.value, found.mean_ccw.value) == pytest.approx((0.1, 0.2), rel=0.03)
+    assert record.intervals("cw").mean() > 0.13
+    assert found.missed_share == pytest.approx(1 - record.n_switches / 60_000, abs=0.015)
+
+
+def test_a_stated_dead_time_is_imposed():
+    record = cases.poisson(0.1).sample(500, 2)
+    stated = Record(record.segments, dead_time=0.02)
+    options = {"shape": "exponential", "resamples": 0}
+    assert fit(stated, **options) == fit(impose_dead_time(record, 0.02), **options)
+
+
+@pytest.mark.parametrize("method, length", [("dwells", 1.5), ("spectrum", 5)])
+def test_short_records_do_not_bias_the_mean(method, length):
+    record = cases.windows(cases.symmetric(Gamma(2, 2)), 1000, length, np.random.default_rng(3))
+    found = fit(record, method=method, shape="gamma", symmetric=True, resamples=0)
+    assert found.mean_cw.value == pytest.approx(1, rel=0.06)
+    assert found.parameters["shape"].value == pytest.approx(2, rel=0.15)
+    assert record.intervals("cw").mean() < 0.92
+
+
+@pytest.mark.parametrize(
+    "cw", [Gamma(3, 2), FromFunction(lambda t: 0.5 + t)], ids=["gamma", "function"]
+)
+def test_the_likelihood_of_every_kind_of_interval(cw):
+    ccw = Weibull(2, 1)
+    record = Record([Segment(np.array([0.4, 0.7, 1.1]), True), Segment(np.array([0.9]), True)])
+    mean, tail = (integrate.quad(cw.survival, start, 40)[0] for start in (0, 0.9))
+    expected = cw.survival(0.4) / mean * ccw.pdf(0.7) * cw.survival(1.1) * tail / mean
+    assert log_likelihood(TwoState(cw, ccw), record) == pytest.approx(np.log(expected))
+
+
+def test_the_likelihood_of_frames_prefers_the_true_rate_to_the_naive_one():
+    record = sample_frames(cases.poisson(0.1).sample(2000, 4), 0.05)
+    true, naive = (log_likelihood(cases.poisson(mean), record) for mean in (0.1, 0.158))
+    assert true > naive + 20
