@@ -27,6 +27,7 @@ from simulate.compiled import (
 from simulate.lanes import (
     BEAD,
     EVENT,
+    EVENT_FIELDS,
     HAZARD,
     JUMP,
     N_SLOW,
@@ -104,7 +105,7 @@ class Averaged:
     def advance(
         self, state: State, stops: Array, max_events: int, detail: int
     ) -> tuple[NDArray[np.void], Array]:
-        events, samples = np.empty((max_events, len(EVENT))), np.empty((len(stops), N_SLOW))
+        events, samples = np.empty((max_events, len(EVENT_FIELDS))), np.empty((len(stops), N_SLOW))
         n_events, n_samples = _advance(
             self.model, state["slow"].ravel(), state["rng"].ravel(), stops, samples, events, detail
         )

@@ -163,7 +163,7 @@ def solve(grid: Grid, torque: float) -> Solution:
 
     solver = Ring if n_nodes * n_states**2 <= _MAX_RATES else HopChain
     chain = solver(moves, hops, (n_nodes, n_states))
-    p, drift = chain.stationary(), np.bincount(source, moves.rate * step)
+    p, drift = chain.stationary(), np.bincount(source, moves.rate * step).astype(float)
     # The angle plus its expected excess is a martingale, whose squared jumps add up to 2Dt.
     lead, switching = chain.excess(p, drift), grid.switching.ravel()
     spread = sum(

@@ -86,7 +86,7 @@ class Heun:
         stride = 2 * min(max(int(longest_stride / dt / 2), 1), 16)
         ccw, cw = (math.log(max(physics.switch_prefactor(motor, s), 1e-300)) for s in (False, True))
         model = Model(
-            Surface._make(np.float32(Surface.of(motor))),
+            Surface._make(np.array(Surface.of(motor), np.float32)),
             Wells.of(parameters) if viscous else Wells.slack(),
             motor.period,
             dt / (motor.friction * motor.period**2),
@@ -118,7 +118,7 @@ class Heun:
     def advance(
         self, state: State, stops: Array, max_events: int, detail: int
     ) -> tuple[NDArray[np.void], Array]:
-        events = np.empty((max_events + self.model.block * LANES, len(EVENT)))
+        events = np.empty((max_events + self.model.block * LANES, len(lanes.EVENT_FIELDS)))
         samples = np.empty((len(stops), N_SLOW * LANES))
         state |= {name: _aligned(state[name]) for name in ("slow", "rng", "fast", "offsets")}
         n_events, n_samples = _advance(
@@ -126,8 +126,8 @@ class Heun:
             *(state["slow"].ravel(), state["rng"].ravel(), state["fast"], state["offsets"]),
             *(stops, samples, events, max_events, detail),
         )
-        samples = samples[:n_samples].reshape(-1, N_SLOW, LANES)
-        return events[:n_events].copy().view(EVENT)[:, 0], samples
+        by_lane = samples[:n_samples].reshape(-1, N_SLOW, LANES)
+        return events[:n_events].copy().view(EVENT)[:, 0], by_lane
 
 
 def _aligned(array: NDArray[Any]) -> NDArray[Any]:

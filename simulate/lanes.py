@@ -19,7 +19,8 @@ N_SLOW = 6
 # The kinds of event. An engine logs those up to its `detail`.
 SWITCH, JUMP, HOP_FORWARD, HOP_BACKWARD = range(4)
 EVENT_NAMES = ("switch", "jump", "hop forward", "hop backward")
-EVENT = np.dtype([(name, float) for name in ("time", "lane", "kind", "rotor", "sign", "well")])
+EVENT_FIELDS = ("time", "lane", "kind", "rotor", "sign", "well")
+EVENT = np.dtype([(name, float) for name in EVENT_FIELDS])
 
 State = dict[str, NDArray[Any]]
 
@@ -54,6 +55,6 @@ def new_state(slow: Array, seeds: Sequence[np.random.SeedSequence]) -> State:
 
 def as_events(slow: Array) -> NDArray[np.void]:
     """The present of each lane, in the form of a switch into its state."""
-    columns = (slow[TIME], np.arange(slow.shape[1]), np.full(slow.shape[1], SWITCH))
-    columns += (slow[BEAD] - slow[WINDING], slow[SIGN], slow[WELL])
+    columns = [slow[TIME], np.arange(slow.shape[1]), np.full(slow.shape[1], SWITCH)]
+    columns += [slow[BEAD] - slow[WINDING], slow[SIGN], slow[WELL]]
     return np.column_stack(columns).view(EVENT)[:, 0]

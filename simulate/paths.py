@@ -15,7 +15,7 @@ from simulate import lanes
 from simulate.lanes import BEAD, SIGN, TIME, WELL, WINDING
 from simulate.parameters import Parameters, number
 from simulate.physics import Array, Wells, well_torque
-from simulate.plan import burn_in, make_plan, require_switching, start_lanes
+from simulate.plan import burn_in, compile_kernels, make_plan, require_switching, start_lanes
 from simulate.run import choose_seed, describe
 
 _MAX_SAMPLES = 50_000_000
@@ -75,6 +75,7 @@ def sample_path(
         require_switching(plan)
     if plan.warning:
         warnings.warn(plan.warning, ResultWarning, stacklevel=2)
+    compile_kernels(plan)
     state = start_lanes(plan, np.random.SeedSequence(seed), at_switch=at_switch)
     if not (plan.pilot and at_switch):
         burn_in(plan, state, at_switch=at_switch)

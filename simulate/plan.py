@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import sys
+import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +22,7 @@ from simulate.tables import stall_bound
 ENGINES = ("auto", "averaged", "heun")
 _RESOLVING_STEP = 1e-6  # s; a shorter step can only be meant for heun
 _SLICE_EVENTS = 4096
+_HOOK_IN_USE = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,18 @@ def make_plan(
 def compile_kernels(plan: Plan) -> None:
     """Have numba compile or load in the calling thread, where Ctrl-C can reach it."""
     state = start_lanes(replace(plan, pilot=None), np.random.SeedSequence(0), at_switch=False)
-    plan.engine.advance(state, np.zeros(0), 1, SWITCH)
+    # A Ctrl-C that lands in one of LLVM's callbacks is not raised, only reported to this hook.
+    lost: list[sys.UnraisableHookArgs] = []
+    with _HOOK_IN_USE:
+        report, sys.unraisablehook = sys.unraisablehook, lost.append
+        try:
+            plan.engine.advance(state, np.zeros(0), 1, SWITCH)
+        finally:
+            sys.unraisablehook = report
+            for error in lost:
+                if error.exc_type is KeyboardInterrupt:
+                    raise KeyboardInterrupt
+                report(error)
     if plan.pilot:
         compile_kernels(plan.pilot)
 
@@ -110,7 +124,7 @@ def burn_in(plan: Plan, state: State, *, at_switch: bool) -> None:
     left = plan.burn_switches + 1 if at_switch else 0
     while left > 0:
         events, _ = plan.engine.advance(state, np.array([1e300]), 1, SWITCH)
-        left -= np.count_nonzero(events["lane"] == 0)
+        left -= int(np.sum(events["lane"] == 0))
 
 
 def require_switching(plan: Plan) -> None:

@@ -51,9 +51,9 @@ class Group:
             self._begin()
         elif self.switches:
             wanted = int(self.state["tickets"] + self.state["book"][_SKIP].sum()) + 1
-            stop = np.array([self.state["book"][_LAST_SEEN].max() + self._patience()])
+            stop = self.state["book"][_LAST_SEEN].max() + self._patience()
             events, stopped = self.plan.engine.advance(
-                self.state, stop, min(wanted, _MAX_EVENTS), SWITCH
+                self.state, np.array([stop]), min(wanted, _MAX_EVENTS), SWITCH
             )
             self._hand_out_tickets(events)
             if len(stopped) and not len(events):

@@ -47,7 +47,7 @@ class Ring:
             leaving = -within[1::2]
             leaving[:, inner, inner] = (within[1::2] + up[1::2] + down[1::2]).sum(axis=2)
             # Transposed, the matrix is dominant by columns, and LAPACK swaps no rows.
-            stay = np.linalg.inv(leaving.mT).mT
+            stay: Array = np.linalg.inv(leaving.mT).mT.astype(float, copy=False)
             exit_up, exit_down = stay @ up[1::2], stay @ down[1::2]
             up, down = up[::2].copy(), down[::2].copy()
             self._levels.append(_Level(up, down, stay, exit_up, exit_down))

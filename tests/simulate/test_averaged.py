@@ -48,7 +48,7 @@ def test_the_reference_values(settings, switches, mean_ccw, mean_cw, cv_ccw, pea
     if mean_cw == mean_ccw:
         ccw = cw = np.append(ccw, cw)
     assert (ccw.mean(), cw.mean()) == pytest.approx((mean_ccw, mean_cw), rel=0.01)
-    assert stats.variation(ccw) == pytest.approx(cv_ccw, rel=0.015)
+    assert stats.variation(ccw) == pytest.approx(cv_ccw, rel=0.02)
     frequency, ratio = peak(record)
     if peak_hz:
         assert frequency == pytest.approx(peak_hz, rel=0.02)

@@ -1,3 +1,4 @@
+import ctypes
 import json
 from dataclasses import replace
 
@@ -6,6 +7,7 @@ import pytest
 
 from renewal import InputError, ResultWarning
 from simulate import Interrupted, Motor, Parameters, run, simulate
+from simulate.averaged import Averaged
 from simulate.lanes import SIGN, WELL
 from simulate.plan import make_plan, start_lanes
 from simulate.replicas import Group, make_groups
@@ -109,6 +111,20 @@ def test_an_interrupted_run_keeps_what_is_done(monkeypatch):
     assert caught.value.record.metadata["interrupted"] and not part.ends_at_switch
     n = part.n_switches
     assert 0 < n < 4000 and np.array_equal(part.durations[:n], whole.durations[:n])
+
+
+def test_ctrl_c_is_not_lost_in_a_callback_of_the_compiler(monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    def advance(*arguments, unpatched=Averaged.advance):
+        monkeypatch.undo()
+        ctypes.CFUNCTYPE(None)(interrupt)()
+        return unpatched(*arguments)
+
+    monkeypatch.setattr(Averaged, "advance", advance)
+    with pytest.raises(Interrupted):
+        simulate(switches=10)
 
 
 def test_progress_rises_to_one():
