@@ -96,7 +96,9 @@ class Display:
         names = []
         for state, law in states.items():
             psi = self._of_state("psi~", r"\tilde{\psi}", state, self.z)
-            mean = self._of_state("t" if state else "t_mean", "t" if state else r"\bar{t}", state)
+            mean = self._of_state(
+                "t" if state else "t_mean", "t" if state else r"\langle t \rangle", state
+            )
             var = self._of_state("var", r"\mathrm{var}", state)
             yield from self._law(law, state, psi, mean, var)
             names.append((psi, mean, var))

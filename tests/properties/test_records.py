@@ -36,12 +36,14 @@ SHAPE_AND_LAW = st.one_of(
 )
 
 
+@examples(0.9)
 @given(models() | models(propensities(extreme=True)), SEEDS)
 def test_sampled_records_pass_the_cross_check(model, seed):
     assume(kurtosis(model) < 50)
     assert cross_check(model, switches=10_000, seed=seed, level=LEVEL)
 
 
+@examples(0.5)
 @given(models(), SEEDS)
 def test_sampled_records_match_the_spectrum(model, seed):
     f = np.array([0.4, 0.9, 2.5]) / cycle(model)

@@ -83,6 +83,7 @@ def transform_of_psd(model, lags):
     )
 
 
+@examples(0.5)
 @given(models())
 def test_the_spectrum_integrates_to_the_variance(model):
     f, power = resolved_power(model.psd, np.r_[0, np.geomspace(1e-3, 1e7, 41)] / cycle(model), 1e-3)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -39,7 +39,7 @@ class CrossCheck:
     level: float
     seed: int
     record: Record
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...]
 
     @property
     def failed(self) -> tuple[str, ...]:
@@ -160,7 +160,11 @@ def _correlation(cycles: Cycles, theory: Theory) -> Verdict:
     lags = np.geomspace(min(means) / 4, 2 * math.fsum(means), 10)
     products = cycles.lagged_products(lags, bias)
     allowance = theory.error * bias * (1 - bias)
-    return judge_averages(lags, theory.correlation(lags), products, cycles.durations, allowance)
+    # Two brief intervals may lie one lag apart only once in many records.
+    brief = min(theory.model.cw, theory.model.ccw, key=lambda law: law.mean())
+    overlap = (brief.mean() + brief.var() / brief.mean()) * max(bias, 1 - bias) ** 2
+    predicted = theory.correlation(lags)
+    return judge_averages(lags, predicted, products, cycles.durations, allowance, overlap)
 
 
 def _check(subject: object, switches: int, theory: object, level: float, engine: str) -> None:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from renewal import Record
 from renewal.arguments import Floats
@@ -76,6 +75,7 @@ class Cycles:
     def band_energies(self, centres: Floats) -> Floats:
         """∫ (χ through each band's filter)² dt over each batch. Its mean is ∫ psd × weight df."""
         import finufft
+        from scipy import fft
 
         times, total = self._times, self._times[-1]
         modes = math.ceil(2 * centres.max() * total) + 1

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from renewal import InputError, Propensity, TwoState
 from renewal.arguments import Floats
@@ -18,7 +18,8 @@ from validation.crosscheck.cycles import band_weight
 if TYPE_CHECKING:
     from simulate import Prediction
 
-_NODES, _WEIGHTS = special.roots_sh_legendre(8)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _MOST_PANELS = 100_000
 
 
@@ -38,6 +39,8 @@ class Theory:
     @classmethod
     def of_prediction(cls, prediction: Prediction) -> Theory:
         """The renewal model, corrected for the correlation of a motor's successive intervals."""
+        from scipy import interpolate
+
         model = prediction.model
         per_cycle = np.r_[0, np.geomspace(1e-3, 0.25, 20), np.geomspace(0.3, 20, 70)]
         knots = per_cycle / (model.cw.mean() + model.ccw.mean())
@@ -97,13 +100,11 @@ def resolved_power(
 def kurtosis(model: TwoState) -> float:
     """About how many cycles pass between those that make up the variance of the signal."""
     shares = 1 - model.cw_bias, model.cw_bias
-    (second1, fourth1), (second2, fourth2) = moments = [
-        _central_moments(law) for law in (model.cw, model.ccw)
-    ]
+    (second1, fourth1), (second2, fourth2) = map(_central_moments, (model.cw, model.ccw))
     # The cycle's length sets the noise at high frequency, and its excess of CW time at low.
     return max(
         (a**4 * fourth1 + b**4 * fourth2 + 6 * (a * b) ** 2 * second1 * second2)
-        / (a**2 * moments[0][0] + b**2 * moments[1][0]) ** 2
+        / (a**2 * second1 + b**2 * second2) ** 2
         for a, b in ((1, 1), shares)
     )
 

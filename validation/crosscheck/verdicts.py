@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from renewal import Propensity
 from renewal.arguments import Floats
@@ -32,11 +32,17 @@ class Verdict:
 
 
 def judge_averages(
-    x: Floats, predicted: Floats, integrals: Floats, durations: Floats, allowance: Floats | float
+    x: Floats,
+    predicted: Floats,
+    integrals: Floats,
+    durations: Floats,
+    allowance: Floats | float,
+    grain: float = 0.0,
 ) -> Verdict:
     """Test time averages by their largest deviation, beyond the theory's own `allowance`.
 
-    integrals[i, j] is quantity j integrated over batch i, which lasts durations[i].
+    integrals[i, j] is quantity j integrated over batch i, which lasts durations[i]. `grain` is
+    what one rare event adds to an integral.
     """
     batches = durations.size
     simulated = integrals.sum(axis=0) / durations.sum()
@@ -47,8 +53,10 @@ def judge_averages(
     spread = np.maximum(terms.std(axis=0, ddof=1), 1e-300)
     terms /= spread
     excess = np.sign(simulated - predicted) * np.maximum(abs(simulated - predicted) - allowance, 0)
+    # Predicted events that happened not to occur leave no trace in the spread.
+    spread = np.maximum(spread, np.sqrt(np.maximum(-excess, 0) * grain / durations.mean()))
     t = _without_skew(excess / spread, (terms**3).mean(axis=0), batches)
-    least_p = 2 * stats.t.sf(abs(t).max(), batches - 1)
+    least_p = 2 * special.stdtr(batches - 1, -abs(t).max())
     error = residuals.std(axis=0, ddof=1) / np.sqrt(batches)
     return Verdict(_for_the_least(least_p, terms), x, predicted, simulated, error)
 
@@ -65,11 +73,13 @@ def _for_the_least(p: float, terms: Floats) -> float:
         return float(p * quantities)
     root = np.linalg.qr(terms / np.sqrt(batches - 1), mode="r")
     draws = np.random.default_rng(0).standard_normal((_GAUSSIAN_DRAWS, quantities)) @ root
-    return float(np.clip(np.mean(abs(draws).max(axis=1) > stats.norm.isf(p / 2)), p, 1))
+    return float(np.clip(np.mean(abs(draws).max(axis=1) > -special.ndtri(p / 2)), p, 1))
 
 
 def judge_intervals(intervals: Floats, law: Propensity, allowance: float) -> Verdict:
     """The Kolmogorov-Smirnov test. The values shown are survival probabilities."""
+    from scipy import stats
+
     n, intervals = intervals.size, np.sort(intervals)
     # A law can be steep enough for the rounding of an interval to matter.
     before, after = (law.survival(np.nextafter(intervals, way)) for way in (0, np.inf))
