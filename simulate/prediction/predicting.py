@@ -72,7 +72,11 @@ class Prediction:
     @cached_property
     def exact_peak(self) -> Peak | None:
         """The maximum of `exact_psd`. A rise of under 0.01% could be rounding, and is none."""
-        peak = find_peak(lambda omega: self.exact_psd(omega / math.tau), *self.model._cycle_range)
+        peak = find_peak(
+            lambda omega: self.exact_psd(omega / math.tau),
+            lambda omega: self.model.cw.laplace(1j * omega) * self.model.ccw.laplace(1j * omega),
+            *self.model._cycle_range,
+        )
         return peak if peak and peak.ratio > 1.0001 else None
 
     @cached_property

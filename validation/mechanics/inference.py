@@ -162,8 +162,10 @@ def _check_size(intervals: int, free: int) -> None:
 
 def _uncertainty(summit: Summit, hessian: Floats) -> tuple[Floats, Floats, Floats]:
     """Standard errors, 95% half widths and correlations, in the coordinates of the search."""
-    sizes, axes = np.linalg.eigh(hessian)
-    covariance = (axes / np.maximum(sizes, 1e-3)) @ axes.T
+    covariance, expected = _inverse(hessian), _inverse(summit.information)
+    # A straight step leaves a curved ridge, and finds a curvature that Fisher's matrix does not.
+    if (np.diag(expected) > 2 * np.diag(covariance)).any():
+        covariance = expected
     errors = np.sqrt(np.diag(covariance))
     half_widths = ndtri(0.975) * errors
     if (cells := len(summit.scores)) >= _FEWEST_CELLS:
@@ -172,6 +174,11 @@ def _uncertainty(summit: Summit, hessian: Floats) -> tuple[Floats, Floats, Float
         between = np.sqrt((pulls**2).sum(axis=0) * cells / (cells - 1))
         half_widths = np.maximum(half_widths, stdtrit(cells - 1, 0.975) * between)
     return errors, half_widths, covariance / np.outer(errors, errors)
+
+
+def _inverse(information: Floats) -> Floats:
+    sizes, axes = np.linalg.eigh(information)
+    return (axes / np.maximum(sizes, 1e-3)) @ axes.T
 
 
 def _unidentified(keys: list[str], errors: Floats, correlation: Floats) -> list[str]:

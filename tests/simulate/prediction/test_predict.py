@@ -52,6 +52,14 @@ def test_the_reported_error_is_the_distance_to_a_much_finer_lattice():
     assert actual < 2 * prediction.error < 1e-3
 
 
+def test_the_exact_peak_is_the_top_of_the_exact_spectrum():
+    prediction, frequency = predicted(Parameters()), np.r_[0, np.linspace(0.8, 1, 101)]
+    psd = prediction.exact_psd(frequency)
+    assert prediction.exact_peak.frequency_hz == pytest.approx(frequency[psd.argmax()], abs=0.002)
+    assert prediction.exact_peak.ratio == pytest.approx(psd.max() / psd[0], rel=1e-4)
+    assert predicted(motor_with(filament__wells=1)).exact_peak is None
+
+
 def test_a_constant_load_gives_exponential_intervals():
     prediction = predict(motor_with(load__kind="constant", load__torque=40))
     rate = steady_state(Parameters().motor, 40).switch_rate
@@ -80,8 +88,8 @@ def test_the_exact_spectrum_sees_the_correlation_that_the_renewal_spectrum_misse
     measured = np.corrcoef(dwells.duration[:-1][pairs], dwells.duration[1:][pairs])[0, 1]
     assert measured == pytest.approx(prediction.serial_correlation, abs=4 / np.sqrt(pairs.sum()))
 
-    spectrum = estimate_spectrum(record)
-    band = (spectrum.x > 0.05) & (spectrum.x < 3)
+    spectrum = estimate_spectrum(record, bins_per_decade=48)  # narrow beside the peak
+    band = (spectrum.x > 0.2) & (spectrum.x < 3)
     error = (spectrum.high - spectrum.low)[band] / 3.92
 
     def misfit(psd):
