@@ -62,7 +62,7 @@ def find_switches(name: str, speed: Speed, clock: Clock, options: ReadOptions) -
         frames = find_resolution(stretches, levels)
         if not manual:
             turns_per_frame = levels.faster * clock.interval if speed.unit else math.inf
-            check_reversals(stretches, frames, turns_per_frame)
+            check_reversals(stretches, levels, frames, turns_per_frame)
     except Unusable as reason:
         signal = Signal(clock.start, clock.interval, speed.values, "speed", speed.unit)
         return Found(name, (), _gaps(cuts, clock), clock.interval, 0, signal, str(reason))
@@ -88,17 +88,25 @@ def _screen(speed: Speed, cuts: list[Cut], options: ReadOptions) -> tuple[Speeds
     levels = find_levels(values, options.window)
     is_wild = screening.find_wild_frames(speed, levels)
     if is_wild.any():
-        cuts += (noise := screening.find_noise(speed, is_wild))
-        values = screening.despiked(values, is_wild)
-        for first, stop, _ in noise:
-            values[first:stop] = np.nan
+        noise = screening.find_noise(speed, is_wild)
+        values = _without(screening.despiked(values, is_wild), noise)
+        levels = find_levels(values, options.window)
+        if noise and levels:
+            noise = screening.widened(noise, values, levels)
+            values = _without(values, noise)
+        cuts += noise
         if noise and np.count_nonzero(~np.isnan(values)) < _LEAST_USABLE * present:
             cause = max(noise, key=lambda cut: cut[1] - cut[0])[2]
             raise Unusable(f"{cause} in most of the trace")
-        levels = find_levels(values, options.window)
     if levels and speed.limit and levels.faster > 0.75 * speed.limit:
         raise Unusable(f"{screening.ALIASED}: it turns too far in a frame to tell which way")
     return values, levels
+
+
+def _without(speeds: Speeds, cuts: Sequence[Cut]) -> Speeds:
+    for first, stop, _ in cuts:
+        speeds[first:stop] = np.nan
+    return speeds
 
 
 def _segment(name: str, first: int, edges: Ints, starts_cw: bool, clock: Clock) -> Segment:
@@ -112,6 +120,9 @@ def _gaps(cuts: Sequence[Cut], clock: Clock) -> list[Gap]:
     for first, stop, reason in sorted(cuts):
         if stop > done:
             times = (clock.start + float(n) * clock.interval for n in (max(first, done), stop))
-            gaps.append(Gap(next(times), next(times), reason))
+            start, end = times
+            if first <= done and gaps and gaps[-1].reason == reason:
+                start = gaps.pop().start
+            gaps.append(Gap(start, end, reason))
             done = stop
     return gaps

@@ -55,7 +55,7 @@ def find_levels(speeds: Speeds, window: int | None = None) -> Levels | None:
         groups = _groups(speeds, length)
         means = groups.mean(axis=2)
         is_steady = _is_steady(means)
-        if is_steady.any() and is_steady.mean() >= 0.1:
+        if is_steady.size and is_steady.sum() >= max(0.1 * is_steady.size, min(3, is_steady.size)):
             tried.append((is_steady.mean(), _measure(groups, means, is_steady)))
             # No longer window can be so much steadier that it would be preferred.
             if tried[-1][0] >= 0.6 and _is_clear(tried[-1][1]):

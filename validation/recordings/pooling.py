@@ -55,7 +55,7 @@ def pool(
             f"the noise allows a resolution of {needed:.3g} s; at {record.dead_time:.3g} s some "
             "short intervals are missed and some are false",
             ResultWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     if record is not None and any(trace.signal and trace.resolution for trace in used):
         _warn_if_coarse(record)
@@ -75,7 +75,7 @@ def _warn_if_coarse(record: Record) -> None:
             "Shorter intervals cannot be seen, so what a fit says of them, and of the true means, "
             "rests on the shape that it assumes",
             ResultWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 

@@ -11,6 +11,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from renewal import InputError, Record, Segment
 from validation.recordings.chains import Found
 from validation.recordings.intervals import read_dwells, read_switches
@@ -39,6 +41,8 @@ def read(source: Any, **options: Any) -> Record:
     return read_recording(source, **options).record
 
 
+# An infinite or absurd cell is refused or becomes a gap, but first passes through some sums.
+@np.errstate(invalid="ignore", over="ignore")
 def read_recording(source: Any, **options: Any) -> Recording:
     """Read a path, a list of paths, an array, a data frame or a dict of columns.
 

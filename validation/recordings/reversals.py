@@ -126,19 +126,22 @@ def find_resolution(stretches: Sequence[Stretch], levels: Levels) -> int:
     return 2 * frames if near > 10 + np.count_nonzero(lengths >= frames) else frames
 
 
-def check_reversals(stretches: Sequence[Stretch], frames: int, turns_per_frame: float) -> None:
+def check_reversals(
+    stretches: Sequence[Stretch], levels: Levels, frames: int, turns_per_frame: float
+) -> None:
     """Refuse a trace whose reversals are those of noise, or of a cell that is stuck."""
     lengths = np.concatenate([np.diff(stretch.edges) for stretch in stretches])
     n_switches = lengths.size - len(stretches)
     if turns_per_frame * lengths.sum() < max(1, _LEAST_TURNS * (n_switches + 1)):
         raise Unusable("stuck: it only creeps or rocks")
-    if n_switches < 6:
-        return
-    if lengths[lengths < frames].sum() > _MOST_UNRESOLVED * lengths.sum():
+    if n_switches > 5 and lengths[lengths < frames].sum() > _MOST_UNRESOLVED * lengths.sum():
         raise Unusable("it reverses too often to be told from noise")
-    # Smooth noise also turns round slowly, but reaches another speed each time.
-    in_transit = sum(stretch.transits.sum() for stretch in stretches)
-    changes = np.concatenate([np.log(s.peaks[2:] / s.peaks[:-2]) for s in stretches])
-    is_slow = in_transit > 2 * _MOST_UNRESOLVED * lengths.sum()
-    if is_slow and changes.size and np.median(np.abs(changes)) > 0.22:
-        raise Unusable("stuck, or only noise: it keeps to no two speeds")
+    # Smooth noise turns round slowly. So does a bead, but it reaches the same speed each time.
+    transits = np.concatenate([stretch.transits for stretch in stretches])
+    slow = min(1.5 * levels.shortest, 0.15 * lengths.mean())
+    if lengths.size > 5 and n_switches and np.median(transits) > slow:
+        peaks = np.concatenate([stretch.peaks for stretch in stretches])
+        ups = np.concatenate([np.arange(s.peaks.size) % 2 != s.starts_up for s in stretches])
+        changes = np.concatenate([np.diff(np.log(peaks[ups == up])) for up in (True, False)])
+        if np.mean(np.abs(changes)) > 0.25:
+            raise Unusable("stuck, or only noise: it keeps to no two speeds")

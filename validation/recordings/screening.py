@@ -17,6 +17,7 @@ NOISE, ALIASED, PAUSE, MISSING = "tracking noise", "aliased rotation", "pause", 
 _WILD_IF_GOOD, _WILD_IF_LOST = 0.02, 0.25
 _MARGIN = 8  # frames
 _SHORTEST_ISLAND = 48
+_SHORTEST_SPELL = 8
 
 
 class Unusable(Exception):
@@ -64,6 +65,30 @@ def find_noise(speed: Speed, is_wild: Flags) -> list[Cut]:
         else:
             merged.append([first, stop])
     return [(first, stop, _cause(speed, first, stop)) for first, stop in merged]
+
+
+def widened(noise: list[Cut], speeds: Speeds, levels: Levels) -> list[Cut]:
+    """Each stretch of noise, grown on both sides up to the nearest spell of steady rotation.
+
+    Noise holds calm spells too, so its last leap is not its end.
+    """
+    from validation.recordings.kernels import running_mean
+
+    means = running_mean(speeds, levels.window, levels.cap)
+    spells = np.concatenate((runs(means > 0.3 * levels.up), runs(means < 0.3 * levels.down)))
+    spells = spells[spells[:, 1] - spells[:, 0] >= 2 * levels.window + _SHORTEST_SPELL]
+    starts, stops = (
+        np.append(np.sort(spells[:, 0]), means.size),
+        np.sort(np.append(spells[:, 1], 0)),
+    )
+    return [
+        (
+            stops[np.searchsorted(stops, first, "right") - 1],
+            starts[np.searchsorted(starts, stop)],
+            cause,
+        )
+        for first, stop, cause in noise
+    ]
 
 
 def despiked(speeds: Speeds, is_wild: Flags) -> Speeds:

@@ -124,7 +124,7 @@ class Table:
             self,
             values=self.values[rows],
             codes=None if self.codes is None else self.codes[rows],
-            lines=self._lines_of(rows),
+            lines=self.lines if self.is_transposed else self._lines_of(rows),
             blanks=np.flatnonzero(np.isin(rows, self.blanks)[1:] & (np.diff(rows) == 1)) + 1,
         )
 

@@ -95,9 +95,44 @@ PIECES = ["state", "duration_s", "time_s", "speed", "angle", "x", "y", "cell", "
 PIECES += [*',,,;\t "#\n\n\n', "0", "1", "-1", "2.5", "1,5", "1e308", "inf", "NaN", "\0", "é"]
 
 
-@settings(max_examples=10 * settings.default.max_examples)
+NAMES = [
+    "state",
+    "duration_s",
+    "time_s",
+    "speed",
+    "angle_rad",
+    "x",
+    "y",
+    "cell",
+    "start_s",
+    "end_s",
+]
+NAMES += ["frame", "switch_time_s", "CW (s)", "CCW (s)", "censored", "index", "", "other"]
+
+
+@st.composite
+def odd_tables(draw):
+    """Tables that get past the header, with any columns and a few flaws."""
+    rng = np.random.default_rng(draw(st.integers(0, 1000)))
+    size = draw(st.sampled_from([1, 2, 3, 9, 20, 150]))
+    rows = np.arange(size)
+    kinds = [rows / 10, rows, rows % 2, rows // 9 % 2 * 2 - 1, rows // 7, np.ones(size), 0 * rows]
+    kinds += [np.resize(["CW", "CCW"], size), rng.random(size), np.cos(rows), np.sin(rows)]
+    kinds += [np.full(size, ""), 1e30 * rng.standard_normal(size), 1e-300 * (1 + rows)]
+    names = draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=4))
+    columns = [[name, *map(str, kinds[draw(st.integers(0, len(kinds) - 1))])] for name in names]
+    for flaw in draw(
+        st.lists(st.sampled_from(["", "inf", "-inf", "1e308", "-1", "a"]), max_size=2)
+    ):
+        columns[rng.integers(len(names))][1 + rng.integers(size)] = flaw
+    return "\n".join(map(",".join, zip(*columns, strict=True))).encode()
+
+
+@pytest.mark.filterwarnings("ignore::renewal.ResultWarning")
+@settings(max_examples=20 * settings.default.max_examples)
 @given(
-    content=st.binary(max_size=40)
+    content=odd_tables()
+    | st.binary(max_size=40)
     | st.lists(st.sampled_from(PIECES), max_size=40).map(lambda parts: "".join(parts).encode()),
     signal=st.sampled_from([None, "state", "speed", "angle", "xy", "dwells", "switches"]),
     options=st.fixed_dictionaries(
@@ -106,6 +141,9 @@ PIECES += [*',,,;\t "#\n\n\n', "0", "1", "-1", "2.5", "1,5", "1e308", "inf", "Na
             "fps": st.just(10),
             "unit": st.sampled_from(["s", "rad"]),
             "first_state": st.just("CW"),
+            "blank_rows": st.just("gap"),
+            "detector": st.just("hmm"),
+            "resolution": st.just(0.3),
             "traces": st.sampled_from(["rows", "columns"]),
         },
     ),
