@@ -99,7 +99,13 @@ def torque_speed(
         loads = [float(item) for item in torques.replace("−", "-").split(",")]
     except ValueError:
         raise InputError(f"--torques is {torques!r}; give numbers such as 0,10,20") from None
-    ccw, cw = (motor.torque_speed(parameters.motor, loads, cw=state) for state in (False, True))
+    states = []
+    with progress_bar("solving") as update:
+        for done, load in enumerate(loads):
+            update(done, len(loads))
+            states.append(
+                [motor.steady_state(parameters.motor, load, cw=cw) for cw in (False, True)]
+            )
     points: list[Mapping[str, Any]] = [
         {
             "torque": forward.torque,
@@ -109,7 +115,7 @@ def torque_speed(
             "switch_rate_per_s": forward.switch_rate,
             "cw_switch_rate_per_s": backward.switch_rate,
         }
-        for forward, backward in zip(ccw, cw, strict=True)
+        for forward, backward in states
     ]
     header = ["load, kT/rad", "speed, Hz", "equilibrium, Hz", "D, rad²/s"]
     header += ["leaves CCW, 1/s", "leaves CW, 1/s"]

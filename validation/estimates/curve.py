@@ -14,3 +14,7 @@ class Estimate:
     value: NDArray[np.float64]
     low: NDArray[np.float64]
     high: NDArray[np.float64]
+
+
+def part_of(estimate: Estimate, chosen: NDArray[np.bool_]) -> Estimate:
+    return Estimate(*(column[chosen] for column in vars(estimate).values()))

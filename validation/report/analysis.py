@@ -63,7 +63,7 @@ def render_analysis(
         content=content,
         fit=fit,
         record=record,
-        labels=record.labels if record else ("CW", "CCW"),
+        labels=fit.labels,
         images={name: data_url(figure) for name, figure in drawn.items()},
         traces=traces[:_MOST_TRACES_LISTED],
         unlisted=max(len(traces) - _MOST_TRACES_LISTED, 0),

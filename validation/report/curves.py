@@ -15,7 +15,7 @@ from renewal.record import STATES, State
 from simulate import Prediction
 from validation.estimates.comparison import Comparison, Line, interpolated
 from validation.estimates.correlation import estimate_correlation
-from validation.estimates.curve import Estimate
+from validation.estimates.curve import Estimate, part_of
 from validation.estimates.instrument import impose_dead_time, sample_frames
 from validation.estimates.spectrum import estimate_spectrum
 from validation.estimates.survival import (
@@ -84,7 +84,7 @@ class Curves:
         data = estimate_spectrum(self.record, bins_per_decade=_bins_per_decade(self.record))
         slowest = _LOWEST_SHOWN / self.fit.model._cycle_range[0]
         if (shown := data.x >= slowest).sum() > 10:
-            data = Estimate(data.x[shown], data.value[shown], data.low[shown], data.high[shown])
+            data = part_of(data, shown)
         lines = self._lines(lambda model: lambda f: model.psd(f, frame), estimate_spectrum)
         if self.prediction and not frame:
             # Each frequency costs a linear solve, and two panels draw the same ones.

@@ -99,7 +99,7 @@ def analysis_content(
 ) -> dict[str, Any]:
     """What fit.json and --json hold."""
     record = source.record if isinstance(source, Recording) else source
-    content: dict[str, Any] = {"record": record.summary(), "labels": record.labels}
+    content: dict[str, Any] = {"record": record.summary()}
     if isinstance(source, Recording):
         content["traces"] = [trace.to_dict() for trace in source.traces]
         content["guesses"] = source.guesses

@@ -12,11 +12,13 @@ from renewal import Record, TwoState, derive
 from simulate import Parameters, simulate
 from validation.checks import check
 from validation.estimates.comparison import Comparison
+from validation.estimates.curve import part_of
 from validation.estimates.spectrum import estimate_spectrum
 from validation.estimates.survival import estimate_survival
 from validation.figures.comparisons import draw_points
 from validation.figures.style import CCW, DATA, FIT, new_figure
 from validation.fitting import fit
+from validation.formatting import p_value
 from validation.reproduction.claims import Section, judged
 from validation.reproduction.rotor import (
     HEUN_RULE,
@@ -26,7 +28,7 @@ from validation.reproduction.rotor import (
     speed_error,
 )
 
-_TOP_HZ = 3.0
+_LOWEST_HZ, _TOP_HZ = 0.05, 3.0
 _SIGNIFICANT = 0.01
 
 
@@ -62,14 +64,14 @@ def two_loads(seed: int) -> Section:
         fitted = fit(record, symmetric=True, seed=seed)
         survival = estimate_survival(record, "ccw")
         axes[1].semilogy(survival.x, survival.value, label=title.lower().replace("kt", "kT"))
-        _draw_spectrum(ax, record, fitted.model, title)
+        _draw_spectrum(ax, record, fitted.model, title, 0.4)
         poisson_p = check(record, fitted, seed=seed).poisson_p or 0.0
         results.append((record.summary()["ccw"]["cv"], poisson_p, fitted.model.peak()))
     axes[1].set(title="CCW intervals", xlabel="duration, s", ylabel="share that lasts longer")
     axes[1].set(xlim=(0, 3), ylim=(1e-3, 1.3))
     axes[1].legend()
     computed = [
-        f"CV {cv:.3f}, p = {p:.2g} for constant propensities, "
+        f"CV {cv:.3f}, p {p_value(p)} for constant propensities, "
         + (f"a peak at {peak.frequency_hz:.2f} Hz of {peak.ratio:.2f} S(0)" if peak else "no peak")
         for cv, p, peak in results
     ]
@@ -105,7 +107,7 @@ def coarse_graining(seed: int) -> Section:
         above.plot(age, model.ccw.propensity(age), color=CCW, label="leaving CCW")
         above.plot(age, model.cw.propensity(age), "--", color=FIT, label="leaving CW")
         above.set(title=f"CW bias {record.cw_bias:.2f}", xlabel="time since a switch, s")
-        misfits.append(_draw_spectrum(below, record, model, ""))
+        misfits.append(_draw_spectrum(below, record, model, "", 0.2))
         biases.append(record.cw_bias)
         form = derive(model)
         for omega in (1, 6, 15):
@@ -130,13 +132,13 @@ def coarse_graining(seed: int) -> Section:
     return Section("The coarse-grained model", caption, figure, [claim])
 
 
-def _draw_spectrum(ax: Axes, record: Record, model: TwoState, title: str) -> float:
+def _draw_spectrum(ax: Axes, record: Record, model: TwoState, title: str, top: float) -> float:
     """Returns the r.m.s. distance of the model from the points shown, in standard errors."""
-    spectrum = estimate_spectrum(record)
+    spectrum = estimate_spectrum(record, bins_per_decade=24)
+    spectrum = part_of(spectrum, (spectrum.x > _LOWEST_HZ) & (spectrum.x < _TOP_HZ))
     draw_points(ax, Comparison(spectrum, {"fit": model.psd}, logarithmic=True))
     ax.set(title=title, xlabel="frequency, Hz", ylabel="one-sided density, 1/Hz")
-    ax.set(xlim=(0, _TOP_HZ), ylim=(0, 0.45))
-    shown = spectrum.x < _TOP_HZ
+    ax.set(xlim=(0, _TOP_HZ), ylim=(0, top))
     errors = np.log(spectrum.high / spectrum.low) / 3.92
     distances = np.log(spectrum.value / model.psd(spectrum.x)) / errors
-    return float(np.sqrt(np.mean(distances[shown] ** 2)))
+    return float(np.sqrt(np.mean(distances**2)))
