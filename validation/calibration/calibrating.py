@@ -22,7 +22,7 @@ _METHODS = ("dwells", "spectrum")
 def calibrate(
     parts: Sequence[str] = tuple(PARTS),
     *,
-    records: int = 500,
+    records: int = 400,
     sizes: Sequence[int] = (500, 5000),
     methods: Sequence[str] = _METHODS,
     shape: str = "linear:3",

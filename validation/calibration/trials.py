@@ -89,11 +89,12 @@ def tests(settings: Settings) -> Iterator[Trial]:
         found = fit(record, method=method, shape=shape, symmetric=True, resamples=0)
         return goodness_test(Intervals(record), found, rng)
 
-    def peak(record: Record, rng: Generator) -> float | None:
+    def peak(shape: str, record: Record, rng: Generator) -> float | None:
         found = fit(
-            record, shape="gamma", symmetric=True, resamples=settings.resamples, seed=_seed(rng)
+            record, shape=shape, symmetric=True, resamples=settings.resamples, seed=_seed(rng)
         )
-        return peak_test(Intervals(record), found, rng)
+        intervals = Intervals(record)
+        return peak_test(intervals, found, goodness_test(intervals, found, rng), rng)
 
     def renewal(record: Record, rng: Generator) -> float | None:
         serial = renewal_test(record)
@@ -146,9 +147,12 @@ def tests(settings: Settings) -> Iterator[Trial]:
         partial(cases.symmetric(Gamma(1.3, 1.3)).sample, n),
     )
     yield trial(
-        "peak: gamma, on the verge of a peak", True, peak, partial(cases.flat_topped().sample, n)
+        "peak: gamma, on the verge of a peak",
+        True,
+        partial(peak, "gamma"),
+        partial(cases.flat_topped().sample, n),
     )
-    yield trial("peak: the motor", False, peak, regular)
+    yield trial("peak: the motor", False, partial(peak, "linear:3"), regular)
     yield trial("drift: the motor", True, drift, regular)
     yield trial(
         "drift: intervals lengthen by 40%",

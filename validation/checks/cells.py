@@ -28,15 +28,19 @@ def cells_test(intervals: Intervals) -> float | None:
         own = intervals.in_state(state)
         if (total := residual[own] @ residual[own]) <= 1e-9:
             continue
-        sums = np.bincount(traces[own], residual[own], share.size)
-        expected = share * intervals.events(state)
+        sums, squares, fourths = (
+            np.bincount(traces[own], residual[own] ** power, share.size)
+            / (share * total) ** (power / 2)
+            for power in (1, 2, 4)
+        )
         # A trace too short for one switch may not dominate the sum.
+        expected = share * intervals.events(state)
         weight = expected / (expected + 1)
-        statistic += float(weight @ (sums**2 / (share * total)))
+        # Only products of different residuals tell of a common cause; the squares count as their mean.
+        statistic += float(weight @ (sums**2 - squares + 1))
         mean += float(weight @ (1 - share))
-        # The variance of that quadratic form, with the kurtosis of sums of few residuals.
-        normal = weight**2 @ (1 - 2 * share) + (weight @ share) ** 2
-        variance += float(2 * normal + (weight * (1 - share)) ** 2 @ (1 / (expected + 1)))
-    if not variance > 0:
+        if_normal = 2 * (weight**2 @ (1 - 2 * share) + (weight @ share) ** 2)
+        variance += float(if_normal * np.average(squares**2 - fourths, weights=weight**2))
+    if not variance > 1e-9:
         return None
-    return float(special.gammaincc(mean**2 / variance, statistic * mean / variance))
+    return float(special.gammaincc(mean**2 / variance, max(statistic, 0) * mean / variance))

@@ -36,11 +36,12 @@ def check(record: Record, fit: Fit, *, seed: int = 0) -> Checks:
     # Alike, so that an exponential fit gets the same answer from the two tests that ask about it.
     rngs = [np.random.default_rng(count("the seed", seed)) for _ in range(3)]
     serial = renewal_test(intervals.record)
+    goodness = goodness_test(intervals, fit, rngs[0])
     p = {
-        "goodness": goodness_test(intervals, fit, rngs[0]),
+        "goodness": goodness,
         "renewal": serial.p if serial else None,
         "poisson": poisson_test(intervals, rngs[1]),
-        "peak": peak_test(intervals, fit, rngs[2]),
+        "peak": peak_test(intervals, fit, goodness, rngs[2]),
         "drift": drift_test(intervals),
         "cells": None if are_replicas(record) else cells_test(intervals),
     }
@@ -119,6 +120,8 @@ def _answers(
     }
     if not peak:
         answers["peak"] = "There is none: the fitted spectrum is largest at 0 Hz."
+    elif not fit.resamples:
+        answers["peak"] = "Not tested: that needs a fit with resamples."
     if len(record.traces) == 1:
         answers["cells"] = "Not tested: there is only one trace."
     elif are_replicas(record):

@@ -9,6 +9,7 @@ from scipy import special
 
 from renewal import Propensity
 from renewal.arguments import Floats
+from validation.checks.verdicts import LEVEL
 from validation.fitting.ages import Grid
 from validation.fitting.dwells import Intervals
 from validation.fitting.result import Fit
@@ -17,13 +18,15 @@ from validation.fitting.transforms import Transform
 _RESAMPLES = 200
 
 
-def peak_test(intervals: Intervals, fit: Fit, rng: np.random.Generator) -> float | None:
-    """The larger p-value of two tests, so that a peak must pass both.
+def peak_test(
+    intervals: Intervals, fit: Fit, goodness: float | None, rng: np.random.Generator
+) -> float | None:
+    """The share of resampled fits without a peak, which means something if the shape is right.
 
-    The intervals as they are, with no shape, must give more power at the peak than at 0 Hz. But
-    an instrument can make such a peak, so the resampled fits, which allow for it, must keep theirs.
+    If the `goodness` test leaves that in doubt, the intervals as they are, with no shape, must
+    also give more power at the peak than at 0 Hz.
     """
-    if fit.peak_hz is None:
+    if fit.peak_hz is None or fit.peak_support is None:
         return None
     units, grid = intervals.units, intervals.grid
     tables = intervals.table(units.of)[:, :, 0]
@@ -38,8 +41,12 @@ def peak_test(intervals: Intervals, fit: Fit, rng: np.random.Generator) -> float
         cumulatives
     ).psd
     rise = np.diff(np.log(np.maximum(psd, 1e-12 * psd.max())), axis=1)[:, 0]
-    p = float(special.ndtr(-rise[0] / max(rise[1:].std() * resampled.spread, 1e-9)))
-    return max(p, 1 - fit.peak_support) if fit.peak_support is not None else p
+    shapeless = float(special.ndtr(-rise[0] / max(rise[1:].std() * resampled.spread, 1e-9)))
+    share = ((1 - fit.peak_support) * fit.resamples + 1) / (fit.resamples + 1)
+    p = float(special.ndtr(special.ndtri(min(share, 1)) / resampled.spread))
+    if fit.peak_support == 1 and shapeless < p:
+        return shapeless  # Beyond what the resamples can resolve.
+    return p if goodness is not None and goodness > LEVEL else max(p, shapeless)
 
 
 def _life_table(tables: Floats, grid: Grid, law: Propensity) -> Floats:

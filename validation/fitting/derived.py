@@ -15,8 +15,8 @@ from validation.fitting.transforms import Transform
 
 _DRAWS = 1500
 _PER_DECADE = 30
-# A smaller rise over S(0) may be an error of the grid, and nobody could measure it.
-LEAST_RISE = 1e-4
+# A smaller rise over S(0) may be rounding.
+_LEAST_RISE = 1e-8
 
 
 class Derived(NamedTuple):
@@ -81,5 +81,5 @@ def _peaks(frequency: Floats, ratio: Floats) -> tuple[Floats, Floats]:
     bend = np.minimum((right - left) / (x[2] - x[0]), -1e-12)
     summit = np.clip((x[0] + x[1]) / 2 - left / (2 * bend), x[0], x[2])
     height = np.exp(y[0] + (summit - x[0]) * (left + bend * (summit - x[1])))
-    real = ratio.max(axis=1) > 1 + LEAST_RISE
-    return np.where(real, np.exp(summit), 0), np.where(real, np.maximum(height, 1 + LEAST_RISE), 1)
+    real = ratio.max(axis=1) > 1 + _LEAST_RISE
+    return np.where(real, np.exp(summit), 0), np.where(real, np.maximum(height, 1 + _LEAST_RISE), 1)

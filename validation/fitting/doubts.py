@@ -40,8 +40,8 @@ def with_doubts(fit: Fit, ensemble: Ensemble, instrument: Instrument, longest: f
         means = [_unsure(mean, [other]) for mean, other in zip(means, seen, strict=True)]
         warnings.append(
             f"the mean intervals rest on the shape at ages too short to be seen: by this fit "
-            f"{fit.missed_share:.0%} of the switches were missed, and the data allow more or fewer. "
-            f"The intervals that are seen average {sum(seen) / 2:.3g} s"
+            f"{fit.missed_share:.0%} of the switches were missed, and the data allow more or "
+            f"fewer. The intervals that are seen average {sum(seen) / 2:.3g} s"
         )
     elif fit.missed_share > _MUCH_MISSED:
         warnings.append(

@@ -14,7 +14,7 @@ from renewal.record import STATES
 from validation.estimates.curve import Estimate
 from validation.fitting.catalogue import name_of
 from validation.fitting.custom import Custom
-from validation.fitting.derived import LEAST_RISE, derive_rows, typical_intervals
+from validation.fitting.derived import derive_rows, typical_intervals
 from validation.fitting.doubts import with_doubts
 from validation.fitting.ensemble import Ensemble
 from validation.fitting.layout import Layout
@@ -25,6 +25,8 @@ from validation.fitting.solution import Solution
 
 # An interval whose ends are further apart than this factor says next to nothing.
 _VAST = 1e3
+# Nobody could measure a lower peak.
+_LEAST_PEAK = 1.0001
 
 
 def summarise(
@@ -46,7 +48,7 @@ def summarise(
     laws = [shape.law(rows[0]) for shape, rows in zip(shapes, values, strict=True)]
     model, symmetric = TwoState(laws[0], laws[-1]), len(slots) == 1
     peak = model.peak()
-    peak = peak if peak and peak.ratio > 1 + LEAST_RISE else None
+    peak = peak if peak and peak.ratio > _LEAST_PEAK else None
     missed = 0.0
     if not instrument.is_perfect:
         distortion = Distortion(instrument, np.empty(0), instrument.shortest + instrument.dead_time)

@@ -26,10 +26,10 @@ def answers(checks):
 
 @pytest.mark.parametrize("method", ["dwells", "spectrum"])
 def test_the_right_shape_passes_and_a_wrong_one_fails(method):
-    right, wrong = run(RECORD, method=method), run(RECORD, "gamma", method=method)
+    right, wrong = run(RECORD, resamples=40, method=method), run(RECORD, "gamma", method=method)
     assert min(right.goodness_p, right.renewal_p, right.drift_p) > 0.05
     assert max(wrong.goodness_p, right.poisson_p, right.peak_p) < 1e-3
-    assert right.cells_p is None
+    assert right.cells_p is wrong.peak_p is None
     assert answers(right)["goodness"].startswith("Yes") and answers(wrong)["goodness"].startswith(
         "No"
     )
@@ -49,7 +49,7 @@ def test_an_instrument_does_not_make_poisson_data_look_otherwise():
 
 
 def test_a_peak_that_only_the_shape_makes_is_not_confirmed():
-    checks = run(cases.poisson(1).sample(1000, 4), "gamma", fixed={"shape": 4})
+    checks = run(cases.poisson(1).sample(1000, 4), "gamma", 40, fixed={"shape": 4})
     assert checks.peak_p > 0.5 and answers(checks)["peak"].startswith("Not shown")
 
 

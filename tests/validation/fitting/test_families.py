@@ -82,6 +82,13 @@ def test_a_function_defines_a_family():
     assert reopened.model.psd([0.1, 1]) == pytest.approx(own.model.psd([0.1, 1]), rel=1e-3)
 
 
+def test_no_observed_interval_is_called_impossible():
+    for seed in range(5):
+        record = cases.symmetric(parse_shape("delay:1,exponential:2")).sample(300, seed)
+        found = fit(record, shape="delayed-exponential", resamples=0)
+        assert np.isfinite(log_likelihood(found.model, record))
+
+
 def test_free_knots_put_no_spike_on_a_single_interval():
     record = cases.poisson(1).sample(200, 5)
     spiky, flat = (

@@ -66,6 +66,23 @@ def test_missed_intervals_do_not_bias_the_means(name, method):
     assert found.missed_share == pytest.approx(1 - record.n_switches / 60_000, abs=0.015)
 
 
+def test_auto_does_not_owe_its_mean_to_unseen_switches():
+    record = impose_dead_time(cases.symmetric(Gamma(0.1, 0.1)).sample(8000, 5), 0.1)
+    named = fit(record, shape="gamma", symmetric=True, resamples=40)
+    assert named.mean_cw.status == "not identified" and "too short" in named.warnings[-1]
+    assert named.mean_cw.ci[0] < 1 < 3 < named.mean_cw.ci[1]
+    auto = fit(record, symmetric=True, resamples=0)
+    assert auto.shape != "gamma" and auto.missed_share < named.missed_share
+    assert any(row.extrapolates for row in auto.comparison if row.shape == "gamma")
+
+
+def test_a_mean_beyond_the_longest_observation_is_not_identified():
+    record = cases.windows(cases.poisson(10), 300, 2, np.random.default_rng(6))
+    found = fit(record, shape="exponential", symmetric=True, resamples=40)
+    assert found.mean_cw.status == "not identified" and "beyond 2 s" in found.warnings[0]
+    assert found.parameters["rate"].ci[0] < 0.1 < found.parameters["rate"].ci[1]
+
+
 def test_a_stated_dead_time_is_imposed():
     record = cases.poisson(0.1).sample(500, 2)
     stated = Record(record.segments, dead_time=0.02)
