@@ -73,7 +73,7 @@ def simulate(
         _keep_partial(stop.record, out)
         raise
     save_record(record, out)
-    content = {"record": record.summary(), **origin(record), "files": [str(out)]}
+    content = {"record": record.summary(), **origin(record)}
     show_result(as_json, content, f"{describe_record(record)}\nRecord: {out}")
 
 
