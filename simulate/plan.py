@@ -130,13 +130,18 @@ def burn_in(plan: Plan, state: State, *, at_switch: bool) -> None:
 def require_switching(plan: Plan) -> None:
     """Refuse to wait for switches that will not come."""
     longest = max(plan.intervals)
-    if longest > (1e11 * plan.dt if plan.name == "heun" and plan.dt else 1e5):
-        state = "CW" if plan.intervals[1] > plan.intervals[0] else "CCW"
+    state = "CW" if plan.intervals[1] > plan.intervals[0] else "CCW"
+    if longest > 1e5:
         wait = "for ever" if longest > 1e200 else f"for about {longest:.1g} s"
         raise InputError(
-            f"this motor practically never switches: it stays {state} {wait}, too long for the "
-            f"{plan.name} engine. Raise motor.switch_rate, bring motor.cw_preference nearer to 0, "
-            "or ask for a duration"
+            f"this motor practically never switches: it stays {state} {wait}. Raise "
+            "motor.switch_rate, bring motor.cw_preference nearer to 0, or ask for a duration"
+        )
+    if plan.name == "heun" and plan.dt and longest > 1e11 * plan.dt:
+        raise InputError(
+            f"this motor stays {state} for about {longest:.1g} s, or {longest / plan.dt:.1g} steps "
+            f"of {plan.dt:g} s, and the heun engine waits for at most 1e+11 (it runs because "
+            f"{plan.reason}). Raise motor.switch_rate, or ask for a duration"
         )
 
 

@@ -95,7 +95,13 @@ def _in_register(motor: Motor) -> int:
 @lru_cache(maxsize=256)
 def _bias(motor: Motor, load: float, dt: float) -> tuple[float, float]:
     surface, mobility = Surface.of(motor), dt / (motor.friction * motor.period**2)
-    n = 200 * math.ceil(min(max(5 / math.sqrt(2 * mobility), 400), _MAX_NODES) / 200)
+    kick = math.sqrt(2 * mobility)
+    n = 200 * math.ceil(max(5 / kick, 400) / 200)
+    if n > _MAX_NODES:
+        # No lattice resolves such a step. Where one does, the bias follows this law in the
+        # energy that the noise of a step climbs.
+        bias = (kick * (physics.steepest_slope(motor) + abs(load) * motor.period) / 8) ** 4
+        return bias, bias
     node = np.arange(n)
     phase = (node + 0.5) / n
 

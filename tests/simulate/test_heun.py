@@ -62,6 +62,13 @@ def test_the_step_follows_the_parameters():
     assert step.step_warning(constant(0), default) is None
 
 
+def test_steps_below_any_lattice_are_judged_too():
+    assert step.step_warning(constant(0), 1e-16) is None
+    cliff = constant(0, barrier_position=1e-4)
+    assert step.step_warning(cliff, step.default_step(cliff)) is None
+    assert "too coarse" in step.step_warning(cliff, 1e-13)
+
+
 @pytest.mark.parametrize(
     "parameters",
     [

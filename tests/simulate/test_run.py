@@ -172,6 +172,11 @@ def test_a_motor_that_never_switches_ends_with_a_message(motor, engine):
         simulate(Parameters(motor), switches=10, engine=engine)
 
 
+def test_heun_does_not_wait_for_ever():
+    with pytest.raises(InputError, match="steps of 1e-14 s"):
+        simulate(constant(40), switches=10, dt=1e-14)
+
+
 def test_a_silence_that_was_not_foreseen_ends_with_a_message(monkeypatch):
     plan = replace(make_plan(constant(0, switch_rate=0), "auto", None), intervals=(1.0, 1.0))
     monkeypatch.setattr(run, "make_plan", lambda *_: plan)
