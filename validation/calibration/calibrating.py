@@ -28,7 +28,7 @@ def calibrate(
     shape: str = "linear:3",
     resamples: int = RESAMPLES,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Calibration:
     """Measure, on synthetic records, whether the intervals and the tests keep their promises.
 
@@ -54,7 +54,7 @@ def calibrate(
                 np.random.default_rng([seed, zlib.crc32(trial.case.encode()), i])
             )
             if progress:
-                progress(done * records + i + 1, len(trials) * records)
+                progress((done * records + i + 1) / (len(trials) * records))
         for (quantity, target), column in zip(trial.targets.items(), outcomes.T, strict=True):
             error = float(column.std(ddof=1)) / math.sqrt(records)
             rows.append(Row(part, trial.case, quantity, float(column.mean()), error, target))

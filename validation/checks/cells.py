@@ -36,7 +36,7 @@ def cells_test(intervals: Intervals) -> float | None:
         # A trace too short for one switch may not dominate the sum.
         expected = share * intervals.events(state)
         weight = expected / (expected + 1)
-        # Only products of different residuals tell of a common cause; the squares count as their mean.
+        # Only products of different residuals tell of a common cause, so each square counts as 1.
         statistic += float(weight @ (sums**2 - squares + 1))
         mean += float(weight @ (1 - share))
         if_normal = 2 * (weight**2 @ (1 - 2 * share) + (weight @ share) ** 2)

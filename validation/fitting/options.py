@@ -38,7 +38,7 @@ def checked_shapes(
 class Progress:
     """Counts the search, whose length is not known in advance, and then the resamples."""
 
-    def __init__(self, callback: Callable[[int, int], None] | None, resamples: int) -> None:
+    def __init__(self, callback: Callable[[float], None] | None, resamples: int) -> None:
         self.resamples = count("resamples", resamples)
         if resamples and not FEWEST_RESAMPLES <= resamples <= _MOST_RESAMPLES:
             raise InputError(
@@ -56,4 +56,4 @@ class Progress:
     def advance(self, steps: int) -> None:
         self._done += steps
         if self._callback:
-            self._callback(self._done, _SEARCH_STEPS + self.resamples)
+            self._callback(self._done / (_SEARCH_STEPS + self.resamples))

@@ -39,7 +39,7 @@ def fit(
     bounds: Mapping[str, Bounds] | None = None,
     resamples: int = RESAMPLES,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Fit:
     """Fit a propensity to each state of a record, or one to both if `symmetric`.
 
@@ -49,7 +49,7 @@ def fit(
     be a function that makes a law from positive arguments, whose defaults are typical values.
     `fixed` maps names of parameters to values, and `bounds` to (low, high). Censoring, frames
     and the dead time are taken from the record. `resamples=0` skips the 95% intervals.
-    `progress(done, total)` is called as the work goes on.
+    `progress` is called with the fraction of the work that is done.
     """
     constraints = Constraints(fixed or {}, bounds or {})
     shapes = checked_shapes(shape, symmetric, constraints)
@@ -70,7 +70,7 @@ def fit_together(
     bounds: Mapping[str, Bounds] | None = None,
     resamples: int = RESAMPLES,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> list[Fit]:
     """One fit per record, in which the parameters named in `shared` have common values.
 

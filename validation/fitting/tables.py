@@ -46,7 +46,7 @@ def fit_spectrum(
     bounds: Mapping[str, Bounds] | None = None,
     resamples: int = RESAMPLES,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Fit:
     """Fit propensities to a table of a spectrum.
 

@@ -55,8 +55,8 @@ def test_the_fits_remove_the_bias_of_the_naive_mean():
 
 def test_auto_picks_the_constant_propensity():
     calls = []
-    rows = calibrate("auto", records=6, progress=lambda *call: calls.append(call), **SMALL).rows
-    assert all(is_plausible(row, 6) for row in rows) and calls[-1] == (12, 12)
+    rows = calibrate("auto", records=6, progress=calls.append, **SMALL).rows
+    assert all(is_plausible(row, 6) for row in rows) and calls[-1] == 1
 
 
 @pytest.mark.parametrize(

@@ -134,10 +134,10 @@ def test_a_fit_that_did_not_converge_says_so_first(monkeypatch):
 
 def test_one_seed_gives_one_result_and_progress_reaches_its_end():
     calls = []
-    first = fit(RECORD, resamples=40, progress=lambda *call: calls.append(call), **KNOTS)
+    first = fit(RECORD, resamples=40, progress=calls.append, **KNOTS)
     assert first == fit(RECORD, resamples=40, **KNOTS)
     assert first.mean_cw.ci != fit(RECORD, resamples=40, seed=1, **KNOTS).mean_cw.ci
-    assert calls == sorted(calls) and calls[-1][0] == calls[-1][1]
+    assert calls == sorted(calls) and calls[-1] == 1
 
 
 def test_a_stored_fit_reopens_whole(found):
