@@ -79,6 +79,21 @@ def coverage(settings: Settings) -> Iterator[Trial]:
         for size in settings.sizes:
             yield Trial(f"{method}, {size} switches", targets | others, partial(run, method, size))
 
+    def unlike_cells(rng: Generator) -> list[float]:
+        """The pooled mean is the inverse of the mean rate, and the rates are log-normal."""
+        record = cases.windows(cases.poisson(1), 14, 40, rng, spread=0.5)
+        found = fit(
+            record,
+            shape="exponential",
+            symmetric=True,
+            resamples=settings.resamples,
+            seed=_seed(rng),
+        )
+        return [_covers(found.mean_cw, np.exp(-(0.5**2) / 2))]
+
+    if "dwells" in settings.methods:
+        yield Trial("dwells, 14 unlike cells", {"mean interval": COVERAGE}, unlike_cells)
+
 
 def tests(settings: Settings) -> Iterator[Trial]:
     """At the smallest size, where the approximations are poorest and the power is least."""

@@ -15,6 +15,8 @@ from renewal.arguments import Complexes, Floats
 _RATIO = 1.35
 _FAR_RATIO = 2.0
 _NEAR, _FAR = 30, 3e4
+# A last rate that rested on fewer intervals could grow without limit.
+_EVENTS_AFTER_LAST_KNOT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class Sample:
     events: int
     shortest: float
     longest: float
+    # The latest age after which enough intervals end to measure a rate.
+    latest_knot: float
     # Whether to allow no component that is mostly unseen.
     cautious: bool = False
 
@@ -37,7 +41,8 @@ class Sample:
         """`ended` is sorted."""
         n = min(ended.size, 400)
         ages = ended[((np.arange(n) + 0.5) * ended.size / n).astype(int)]
-        return cls(ages, ended.size, shortest, max(longest, ended[-1]))
+        latest = ended[max(ended.size - 1 - _EVENTS_AFTER_LAST_KNOT, ended.size // 2)]
+        return cls(ages, ended.size, shortest, max(longest, ended[-1]), latest)
 
     def quantile(self, level: Floats | float) -> Floats:
         return np.interp(np.multiply(level, self.ages.size), self._ranks, self.ages)

@@ -13,8 +13,6 @@ from validation.fitting.shapes import Range, Shape, rate_range
 
 _LEVELS = (0.003, 0.03, 0.1, 0.25, 0.5, 0.8)
 _STARTS = 12
-# A last rate that rested on fewer intervals could grow without limit.
-_EVENTS_AFTER_LAST_KNOT = 5
 
 
 class Linear(Shape):
@@ -81,7 +79,7 @@ class Linear(Shape):
         return np.array(rows)
 
     def ranges(self, sample: Sample) -> list[Range]:
-        last = float(sample.quantile(max(1 - _EVENTS_AFTER_LAST_KNOT / sample.events, 0.5)))
+        last = sample.latest_knot
         first = min(max(float(sample.ages[0]) / 2, sample.shortest), last / 2)
         highest = 20 * float(sample.hazard(np.linspace(0, 0.95, 20), reach=0.03).max())
         rate = Range(0.0, highest, small=0.5 / float(sample.ages.mean()))

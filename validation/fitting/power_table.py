@@ -55,7 +55,7 @@ class Table:
         levels, mean = (np.arange(200) + 0.5) / 200, share * self.cycle
         events = round(duration / self.cycle * (2 if share == 0.5 else 1))
         laws = (special.gammaincinv(shape, levels) * (mean / shape) for shape in (1, 0.4, 4, 40))
-        return [Sample(ages, events, 0.0, 10 * ages[-1]) for ages in laws]
+        return [Sample(ages, events, 0.0, 10 * ages[-1], ages[-1]) for ages in laws]
 
 
 def read_table(

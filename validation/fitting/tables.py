@@ -94,7 +94,7 @@ def fit_spectrum(
 
 def _pooled(guesses: Sequence[Sample]) -> Sample:
     ages = np.sort(np.concatenate([guess.ages for guess in guesses]))
-    return replace(guesses[0], ages=ages, longest=max(guess.longest for guess in guesses))
+    return replace(guesses[0], ages=ages, longest=10 * ages[-1], latest_knot=ages[-1])
 
 
 def _doubts(table: Table, residuals: Floats, duration: float, told_apart: bool) -> Iterator[str]:
