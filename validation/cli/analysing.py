@@ -31,8 +31,10 @@ from validation.cli.options import (
     constraints,
     with_reading_flags,
 )
+from validation.cli.simulating import simulate_resumably
 from validation.fitting.layout import Constraints
 from validation.fitting.options import RESAMPLES, checked_shapes
+from validation.fitting.records import checked_intervals
 from validation.outputs import unused_name
 from validation.recordings import read_recording
 from validation.report import folder, summary
@@ -61,15 +63,11 @@ def run(
     folder.prepare_folder(out, figures or (), overwrite, [config])
     symmetric = states_are_alike(parameters)
     _check_fit_options(method, shape, symmetric)
-    with progress_bar("simulating") as update:
-        record = simulate.simulate(
-            parameters,
-            switches=switches,
-            seed=seed,
-            engine=engine,
-            workers=workers,
-            progress=update,
-        )
+    # A new folder is made last, so that the same command picks the same name and resumes.
+    file = out / "run.npz" if out.exists() else out.with_name(f"{out.name}.npz")
+    record = simulate_resumably(
+        parameters, file, switches=switches, seed=seed, engine=engine, workers=workers
+    )
     with progress_bar("fitting") as update:
         fitted = fitting.fit(
             record, method=method, shape=shape, symmetric=symmetric, progress=update
@@ -87,9 +85,8 @@ def run(
         )
     parts = [summary.describe_record(record), replace(fitted, warnings=(), comparison=())]
     parts += [summary.describe_prediction_briefly(prediction)] if prediction else []
-    _show(
-        as_json, folder.analysis_content(record, fitted, checked, **extras), page, *parts, checked
-    )
+    content = folder.analysis_content(record, fitted, checked, **extras)
+    _show(as_json, content, page, *parts, checked)
 
 
 @with_reading_flags
@@ -111,17 +108,25 @@ def fit(
     """Find the switches in recordings, fit them, test the fit and write a report."""
     out = out or unused_name("motorswitch-fit")
     folder.prepare_folder(out, figures or (), overwrite, files)
+    limits = constraints(fixed, bounds)
+    _check_fit_options(method, shape, symmetric, **limits)
     recording = read_recording(files, **reading)
-    record = recording.require_switches()
-    options: dict[str, Any] = {
-        "method": method,
-        "shape": shape,
-        "symmetric": symmetric,
-        "seed": seed,
-    }
-    options |= {"resamples": resamples, **constraints(fixed, bounds)}
+    record, described = recording.require_switches(), summary.describe_recording(recording)
+    try:
+        checked_intervals(record)
+    except InputError as error:
+        raise InputError(f"{error}. It was read as:\n{described}") from None
     with progress_bar("fitting") as update:
-        fitted = fitting.fit(record, **options, progress=update)
+        fitted = fitting.fit(
+            record,
+            method=method,
+            shape=shape,
+            symmetric=symmetric,
+            resamples=resamples,
+            seed=seed,
+            progress=update,
+            **limits,
+        )
         checked = checks.check(record, fitted, seed=seed)
     with progress_bar("reporting"):
         page = folder.write_report(
@@ -134,13 +139,12 @@ def fit(
             overwrite=overwrite,
         )
     content = folder.analysis_content(recording, fitted, checked, None, doubts())
-    described = summary.describe_recording(recording)
     _show(as_json, content, page, described, replace(fitted, warnings=()), checked)
 
 
-def _check_fit_options(method: str, shape: str, symmetric: bool) -> None:
-    """Before a simulation that may take hours."""
-    checked_shapes(shape, symmetric, Constraints())
+def _check_fit_options(method: str, shape: str, symmetric: bool, **limits: Any) -> None:
+    """Before a long file is read, or a simulation that may take hours."""
+    checked_shapes(shape, symmetric, Constraints(**limits))
     if method not in ("dwells", "spectrum"):
         raise InputError(f"--method is {method!r}; it must be dwells or spectrum")
 

@@ -53,37 +53,28 @@ def simulate(
         raise InputError(f"--out is {out}; its name must end in .npz or .csv")
     parameters = motor.load_parameters(config, settings or ())
     require_free([out], overwrite=overwrite, inputs=[config])
-    checkpoint = out.with_name(f"{out.name}.checkpoint")
-    if checkpoint.exists():
-        say(f"resuming from {checkpoint}")
-    try:
-        with progress_bar("simulating") as update:
-            record = motor.simulate(
-                parameters,
-                switches=switches,
-                duration=duration,
-                seed=seed,
-                engine=engine,
-                dt=dt,
-                workers=workers,
-                checkpoint=checkpoint,
-                progress=update,
-            )
-    except motor.Interrupted as stop:
-        _keep_partial(stop.record, out)
-        raise
+    options = {"switches": switches, "duration": duration, "seed": seed, "workers": workers}
+    record = simulate_resumably(parameters, out, engine=engine, dt=dt, **options)
     save_record(record, out)
     content = {"record": record.summary(), **origin(record)}
     show_result(as_json, content, f"{describe_record(record)}\nRecord: {out}")
 
 
-def _keep_partial(record: Record | None, out: Path) -> None:
-
-    say("stopped; give the same command again to resume")
-    if record is not None:
-        partial = unused_name(out.with_stem(f"{out.stem}-partial"))
-        save_record(record, partial)
-        say(f"the {record.n_switches} switches so far are in {partial}")
+def simulate_resumably(parameters: motor.Parameters, file: Path, **options: Any) -> Record:
+    """With a checkpoint beside `file`; after Ctrl-C, the switches so far are saved there too."""
+    checkpoint = file.with_name(f"{file.name}.checkpoint")
+    if checkpoint.exists():
+        say(f"resuming from {checkpoint}")
+    try:
+        with progress_bar("simulating") as update:
+            return motor.simulate(parameters, checkpoint=checkpoint, progress=update, **options)
+    except motor.Interrupted as stop:
+        say("stopped; give the same command again to resume")
+        if stop.record and stop.record.n_switches:
+            partial = unused_name(file.with_stem(f"{file.stem}-partial"))
+            save_record(stop.record, partial)
+            say(f"the {stop.record.n_switches} switches so far are in {partial}")
+        raise
 
 
 def torque_speed(

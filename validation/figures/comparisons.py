@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from renewal.arguments import Floats
 from validation.estimates.comparison import Comparison
+from validation.estimates.curve import part_of
 from validation.figures.style import CCW, CW, DATA, FIT, PREDICTION, literal, new_figure, styled
 
 _LINES: Mapping[str, dict[str, Any]] = {
@@ -24,11 +25,13 @@ _POINTS = 400
 @styled()
 def spectrum_figure(spectrum: Comparison, correlation: Comparison | None) -> Figure:
     figure, axes = new_figure(1, 3 if correlation else 2)
-    for ax, title in zip(axes, ("Spectrum", "Spectrum, logarithmic"), strict=False):
-        draw_points(ax, spectrum)
-        ax.set(title=title, xlabel="frequency, Hz", ylabel="one-sided density, 1/Hz")
     fit = spectrum.lines["fit"](spectrum.data.x)
-    axes[0].set_xlim(0, spectrum.data.x[fit > 0.02 * fit.max()].max())
+    reach = spectrum.data.x[fit > 0.02 * fit.max()].max()
+    # Logarithmic bins crowd against the axis of a linear plot.
+    for ax, first, title in zip(axes, (reach / 50, 0), ("", ", logarithmic"), strict=False):
+        draw_points(ax, spectrum, first=first)
+        ax.set(title=f"Spectrum{title}", xlabel="frequency, Hz", ylabel="one-sided density, 1/Hz")
+    axes[0].set_xlim(0, reach)
     axes[0].set_ylim(0, 1.35 * max(fit.max(), np.quantile(spectrum.data.value, 0.9)))
     axes[1].set(xscale="log", yscale="log")
     _limit_logarithmic(axes[1], spectrum.data.value)
@@ -106,9 +109,9 @@ def resolution_figure(scan: Mapping[str, Sequence[Any]], labels: Sequence[str]) 
     return figure
 
 
-def draw_points(ax: Axes, comparison: Comparison, weight: bool = False) -> None:
-    """Points with 95% bars. With `weight`, everything is multiplied by x."""
-    data = comparison.data
+def draw_points(ax: Axes, comparison: Comparison, weight: bool = False, first: float = 0) -> None:
+    """Points from x = `first`, with 95% bars. With `weight`, everything is multiplied by x."""
+    data = part_of(comparison.data, comparison.data.x >= first)
     factor = data.x if weight else 1
     ax.vlines(data.x, factor * data.low, factor * data.high, color=DATA, linewidth=0.7, alpha=0.6)
     ax.plot(data.x, factor * data.value, "o", color=DATA, markersize=2.5, label="data, 95% limits")

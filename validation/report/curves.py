@@ -10,7 +10,6 @@ from functools import cache, cached_property
 import numpy as np
 
 from renewal import InputError, Record, TwoState
-from renewal.arguments import Floats
 from renewal.record import STATES, State
 from simulate import Prediction
 from validation.estimates.comparison import Comparison, Line, interpolated
@@ -51,8 +50,8 @@ class Curves:
                 found[name] = make()
         for state in STATES:
             with suppress(InputError):
-                found[f"survival-{state}"] = survival = self._survival(state)
-                found[f"density-{state}"] = self._density(state, survival.data)
+                found[f"survival-{state}"] = self._survival(state)
+                found[f"density-{state}"] = self._density(state)
                 found[f"propensity-{state}"] = self._propensity(state)
         return found
 
@@ -107,22 +106,18 @@ class Curves:
         )
         return Comparison(data, lines, logarithmic=self._is_wide(state))
 
-    def _density(self, state: State, survival: Estimate) -> Comparison:
-        edges = age_bins(self.record, state)
-        counts = np.histogram(self.record.intervals(state), edges)[0]
+    def _density(self, state: State) -> Comparison:
         lines = self._lines(
-            lambda model: getattr(model, state).pdf,
-            lambda seen: _histogram(estimate_survival(seen, state), edges, counts),
+            lambda model: getattr(model, state).pdf, lambda seen: _histogram(seen, state)
         )
-        return Comparison(_histogram(survival, edges, counts), lines, None, self._is_wide(state))
+        return Comparison(_histogram(self.record, state), lines, None, self._is_wide(state))
 
     def _propensity(self, state: State) -> Comparison:
-        edges = age_bins(self.record, state)
         lines = self._lines(
             lambda model: getattr(model, state).propensity,
-            lambda seen: estimate_propensity(seen, state, edges),
+            lambda seen: estimate_propensity(seen, state),
         )
-        data = estimate_propensity(self.record, state, edges)
+        data = estimate_propensity(self.record, state)
         band = (self.fit.propensity_bands or {}).get(state)
         return Comparison(data, lines, band, self._is_wide(state))
 
@@ -134,8 +129,10 @@ def _bins_per_decade(record: Record) -> float:
     return float(np.clip(record.n_switches ** (1 / 3), 6, 30))
 
 
-def _histogram(survival: Estimate, edges: Floats, counts: Floats) -> Estimate:
+def _histogram(record: Record, state: State) -> Estimate:
     """The fall of the Kaplan-Meier curve across each bin, with the limits of a Poisson count."""
+    survival, edges = estimate_survival(record, state), age_bins(record, state)
+    counts = np.histogram(record.intervals(state), edges)[0]
     before = np.searchsorted(survival.x, edges) - 1
     before[-1] = np.searchsorted(survival.x, edges[-1], side="right") - 1
     density = -np.diff(survival.value[np.maximum(before, 0)]) / np.diff(edges)
