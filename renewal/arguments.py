@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from renewal.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
-Complexes: TypeAlias = NDArray[np.complex128]
+Complexes: TypeAlias = NDArray[np.complexfloating]
 Seed: TypeAlias = "np.random.Generator | np.random.SeedSequence | int | None"
 # A float, an exact rational or a sympy expression.
 Parameter: TypeAlias = Any

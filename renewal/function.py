@@ -62,7 +62,8 @@ class FromFunction(Propensity):
 
     def _integrate(self, start: float, enough: Callable[[float, float], bool]) -> Panels:
         """Octave by octave, so that the function is not called far beyond its own time scale."""
-        parts, level = [], 0.0
+        parts: list[Panels] = []
+        level = 0.0
         while not parts or not (enough(start, level) or start > LONGEST):
             end = 2 * start or 2.0**-40
             parts.append(self._resolve(start, end))

@@ -129,6 +129,20 @@ class PiecewiseLinear(Propensity):
         result[inner] = survival[inner] * rest + self._areas_from[piece + 1]
         return result
 
+    @cached_property
+    def _without_dead_time(self) -> PiecewiseLinear | None:
+        pieces = self._pieces
+        dead_time = pieces.start[np.flatnonzero(pieces.level == 0)[-1]]
+        if not dead_time:
+            return None
+        times, rates = (np.array([number(v) for v in row]) for row in (self.times, self.rates))
+        return PiecewiseLinear(times[times >= dead_time] - dead_time, rates[times >= dead_time])
+
+    def _dephasing(self, omega: Floats) -> Floats:
+        # A delay does not change N, and an hour of it would round away microseconds.
+        law = self._without_dead_time
+        return law._dephasing(omega) if law else super()._dephasing(omega)
+
     def _rounding_gain(self) -> float:
         return math.sqrt(np.exp(-2 * self._pieces.level).sum())
 

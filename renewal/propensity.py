@@ -63,7 +63,7 @@ class Propensity(ABC):
 
     def var(self) -> float:
         """The variance of the intervals, in s²."""
-        return float(self._quadrature.dephasing(np.zeros(1))[0])
+        return float(self._dephasing(np.zeros(1))[0])
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
         """n independent intervals, with no time step: K(interval) is a unit exponential variate."""
@@ -142,8 +142,12 @@ class Propensity(ABC):
         N = -2 * R.imag / omega - (R.real**2 + R.imag**2)
         close = N * omega**2 < CANCELLATION * self._rounding_gain()
         if close.any():
-            N[close] = self._quadrature.dephasing(omega[close])
+            N[close] = self._dephasing(omega[close])
         return R, N
+
+    def _dephasing(self, omega: Floats) -> Floats:
+        """N(ω) without subtraction. N(0) is the variance."""
+        return self._quadrature.dephasing(omega)
 
     def _rounding_gain(self) -> float:
         """How many rounding errors add up in z R(z)."""

@@ -18,7 +18,7 @@ LAST_LEVEL = 745.0
 LONGEST = 1e140
 _QUARTILES = -np.log([0.75, 0.5, 0.25])
 # First panel edges, as values of K. They follow the law through any number of time scales.
-_LEVELS = np.concatenate(
+_LEVELS: Floats = np.concatenate(
     (
         _QUARTILES,
         10.0 ** np.arange(-17, 0, 2),

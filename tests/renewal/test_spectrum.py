@@ -59,6 +59,13 @@ def test_a_long_array_gives_the_same_values_as_short_ones(law):
     assert_allclose(model.G(z)[::120], model.G(z[::120]), rtol=1e-10)
 
 
+@pytest.mark.parametrize("ramp", [0, 2e-6])
+def test_microseconds_of_jitter_after_an_hour_of_dead_time(ramp):
+    law = PiecewiseLinear([0, 3600, 3600 + ramp], [0, 0, 1e6])
+    model, omega = TwoState(law, law), [0, 1e-7, 1e-4, 0.01, 1, 50]
+    assert_allclose(model.spectrum(omega), [float(precise.S(model, w)) for w in omega], rtol=1e-9)
+
+
 def test_constant_rates_give_the_lorentzian():
     model, omega = TwoState(Exponential(2), PiecewiseLinear([0], [3])), np.array([0, 1, 50])
     assert model.cw_bias == pytest.approx(0.6)
