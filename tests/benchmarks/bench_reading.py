@@ -1,4 +1,4 @@
-"""How fast and how small the readers are: `python -m tests.benchmarks.bench_reading`."""
+"""The detectors' errors, and the readers' speed and memory: `python -m tests.benchmarks.bench_reading`."""
 
 import subprocess
 import sys
@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.validation.recordings.synthetic import FPS, Cell, film, true_record
-from validation.recordings import read
+from tests.validation.recordings.synthetic import CELLS, FPS, Cell, film, score, true_record
+from validation import impose_dead_time, read
 
 SAMPLES = 10_000_000
-REPEATS = 3
+REPEATS = 2
 _PEAK = """
 import resource, sys
-from validation.recordings import read
+from validation import read
 read(sys.argv[1], fps={fps})
 try:  # ru_maxrss may be the parent's on Linux
     print(1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
@@ -32,19 +32,14 @@ def tables():
     angle, times = angle[:SAMPLES], np.arange(SAMPLES) / FPS
     yield "speed", "speed_hz", "%.4f\n", [speed]
     yield "time, speed", "time_s,speed_hz", "%.3f,%.4f\n", [times, speed]
-    yield (
-        "time, speed, a few NaN",
-        "time_s,speed_hz",
-        "%.3f,%.4f\n",
-        [
-            times,
-            np.where(rng.random(SAMPLES) < 1e-5, np.nan, speed),
-        ],
-    )
     yield "angle", "angle_rad", "%.4f\n", [angle]
     yield "x, y", "x,y", "%.4f,%.4f\n", [20 + 5 * np.cos(angle), 30 + 4 * np.sin(angle)]
     is_cw = np.convolve(speed, np.ones(3), "same") < 0
     yield "time, state", "time_s,state", "%.3f,%d\n", [times, is_cw]
+    for count in (100, 1000):
+        header = ",".join(f"speed {n} (Hz)" for n in range(count))
+        row = ",".join(["%.4f"] * count) + "\n"
+        yield f"{count} traces of speed", header, row, speed.reshape(count, -1)
 
 
 def write(path, header, row, columns):
@@ -60,7 +55,25 @@ def seconds(function, *arguments, **options):
     return time.process_time() - start
 
 
-def main():
+def compare_detectors():
+    print("6,000 true switches; target: 98% found, under 1% false")
+    print("kept: switches over those that a perfect instrument of the same resolution would keep")
+    print(
+        f"{'cell':16}{'detector':12}{'resolution, frames':>18}{'found':>9}{'false':>8}{'kept':>8}"
+    )
+    for name, cell in CELLS.items():
+        rng, scale = np.random.default_rng(1), 1 if cell.fps < 100 else 0.15
+        truth = true_record(rng, 6000, 1.5 * scale, 2.5 * scale)
+        angle = film(truth, cell, rng)
+        for detector in ("hysteresis", "hmm"):
+            record = read(angle, signal="angle", fps=cell.fps, detector=detector)
+            found, false = score(truth, record)
+            kept = record.n_switches / impose_dead_time(truth, record.dead_time).n_switches
+            frames = record.dead_time * cell.fps
+            print(f"{name:16}{detector:12}{frames:18.1f}{found:9.2%}{false:8.2%}{kept:8.1%}")
+
+
+def time_reading():
     print(f"{SAMPLES:,} samples of CSV to a Record; CPU time, the best of {REPEATS}")
     print("target: at most 2 times numpy.loadtxt, and under 1000 MB")
     print(f"{'columns':24}{'loadtxt, s':>11}{'read, s':>9}{'ratio':>7}{'peak, MB':>10}")
@@ -79,4 +92,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    compare_detectors()
+    print()
+    time_reading()

@@ -12,6 +12,7 @@ _MISSING = re.compile(
     r"|[-+]?nan|-nan\(ind\)|na|n/a|n\.a\.|<na>|nat|null|none|missing|-+|[–—?.]"
     r"|#(n/a|nv|div/0!|value!|num!|ref!|name\?|null!)"
 )
+_SIMPLE = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _PLAIN = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|infinity)")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
 
@@ -22,6 +23,8 @@ def parse_cell(text: str, decimal: str | None) -> float | None:
     `decimal` is the file's decimal mark, if known. It settles 1,234; while it is unknown, that
     stays a word.
     """
+    if decimal == "." and _SIMPLE.fullmatch(text):
+        return float(text)
     text = fold(text).replace("−", "-")
     if _MISSING.fullmatch(text):
         return math.nan

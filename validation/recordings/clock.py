@@ -95,7 +95,7 @@ def _place_on_frames(
     place = table.where(longest if rows is None else rows[longest], column)
     check_unpacked_size(8 * counts.sum() * table.width, f"with the leap in time at {place}, it")
     frames = np.full(table.height, -1)
-    frames[slice(None) if rows is None else rows] = np.cumulative_sum(counts, include_initial=True)
+    frames[slice(None) if rows is None else rows] = np.append(0, np.cumsum(counts))
     return frames
 
 

@@ -18,7 +18,7 @@ from validation.recordings.cells import find_decimal_mark, is_number, is_word
 from validation.recordings.grid import Block, assemble, parse_rows
 from validation.recordings.options import ReadOptions
 from validation.recordings.preamble import find_preamble
-from validation.recordings.table import CellParser, Floats, Table
+from validation.recordings.table import CellParser, Floats, Table, side_by_side
 
 _HEAD_BYTES = 2**20
 _HEAD_LINES = 400
@@ -132,8 +132,24 @@ def _parse_chunk(
         values = _load_numbers(filled.split("\n"), mark)
     if values is not None and len(values) == len(lines):
         return Block(values, None, range(first, first + len(lines)))
+    if dialect.delimiter and (block := _parse_regular(lines, first, dialect.delimiter, parser)):
+        return block
     numbers, rows = _split(lines, first, dialect.delimiter, source)
     return parse_rows(rows, numbers, parser)
+
+
+def _parse_regular(lines: list[str], first: int, mark: str, parser: CellParser) -> Block | None:
+    """Full rows of one width without quotes or comments, column by column; None for others."""
+    text, widths = mark.join(lines), {line.count(mark) + 1 for line in lines}
+    width = widths.pop()
+    if widths or width > len(lines) or any(sign in text for sign in ('"', "#", "%", "//", "`")):
+        return None
+    cells = text.split(mark)
+    values, codes = side_by_side(parser.column(cells[place::width]) for place in range(width))
+    is_empty = np.isnan(values) if codes is None else np.isnan(values) & (codes < 0)
+    if is_empty.all(axis=1).any():
+        return None
+    return Block(values, codes, range(first, first + len(lines)))
 
 
 def _split(
@@ -175,7 +191,7 @@ def _sniff(lines: list[str], source: str, options: ReadOptions) -> _Dialect:
     if delimiter == "," and not stated and _commas_are_decimal(dialect, body, source, options):
         dialect, body = _sniff_with(lines, ";", source)
     if decimal is None:
-        cells = (cell for row in body for cell in row[:40])
+        cells = (cell for row in body for cell in row[:12])
         decimal = find_decimal_mark(cells, dialect.delimiter)
         if decimal == ",":
             dialect.notes.append(f"{source}: the comma is the decimal mark (--decimal).")

@@ -90,7 +90,8 @@ def _screen(speed: Speed, cuts: list[Cut], options: ReadOptions) -> tuple[Speeds
     if is_wild.any():
         noise = screening.find_noise(speed, is_wild)
         values = _without(screening.despiked(values, is_wild), noise)
-        levels = find_levels(values, options.window)
+        if noise or np.count_nonzero(is_wild) > 0.002 * present:
+            levels = find_levels(values, options.window)
         if noise and levels:
             noise = screening.widened(noise, values, levels)
             values = _without(values, noise)
@@ -116,7 +117,8 @@ def _segment(name: str, first: int, edges: Ints, starts_cw: bool, clock: Clock) 
 
 def _gaps(cuts: Sequence[Cut], clock: Clock) -> list[Gap]:
     """In order and without overlaps, of which the earlier keeps the frames."""
-    gaps, done = [], 0
+    gaps: list[Gap] = []
+    done = 0
     for first, stop, reason in sorted(cuts):
         if stop > done:
             times = (clock.start + float(n) * clock.interval for n in (max(first, done), stop))

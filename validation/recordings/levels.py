@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from validation.recordings.rotation import Speeds
 from validation.recordings.table import Flags, Floats
 
 _GROUP = 16  # means that are judged together
 _STEADY = 2.5  # mean over spread of |speed|: pure noise has 1.3 to 1.7
-_MOST_GROUPS = 1024
+_FEWEST_GROUPS, _MOST_GROUPS = 256, 1024  # sampled from a long trace
+_WINDOWS = sorted({round(2 ** (n / 2)) for n in range(33)})
 _SIGNAL_TO_NOISE = 3.0
 
 
@@ -73,8 +73,7 @@ def _is_clear(levels: Levels) -> bool:
 
 
 def _windows(size: int) -> list[int]:
-    lengths = np.unique(np.rint(2 ** np.arange(0, 16.5, 0.5)).astype(int))
-    return [int(n) for n in lengths if n <= 2 or n * _GROUP * 4 <= size]
+    return [n for n in _WINDOWS if n <= 2 or n * _GROUP * 4 <= size]
 
 
 def _groups(speeds: Speeds, window: int) -> Floats:
@@ -83,7 +82,8 @@ def _groups(speeds: Speeds, window: int) -> Floats:
     span = group * window
     if group < 4:
         return np.empty((0, _GROUP, window))
-    count = min(speeds.size // span, _MOST_GROUPS, max(2**18 // span, 16))
+    wanted = min(max(_FEWEST_GROUPS, speeds.size // span // 32), _MOST_GROUPS)
+    count = min(speeds.size // span, wanted, max(2**18 // span, 16))
     frames = np.linspace(0, speeds.size - span, count).astype(int)[:, None] + np.arange(span)
     values = speeds[frames].astype(float).ravel()
     values = values[~np.isnan(values)]
@@ -99,7 +99,7 @@ def _is_steady(means: Floats) -> Flags:
 
 def _measure(groups: Floats, means: Floats, is_steady: Flags) -> Levels:
     steady = means[is_steady]
-    typical = float(np.median(np.abs(steady).mean(axis=1)))
+    typical = _quantile(np.abs(steady).mean(axis=1), 0.5)
     common = _noise(steady, steady != 0)
     levels, relative_noise = [], 0.0
     for sign in (-1, 1):
@@ -108,8 +108,8 @@ def _measure(groups: Floats, means: Floats, is_steady: Flags) -> Levels:
         noise = _noise(own, sign * own > 0) if len(own) >= 8 else common
         levels.append(level)
         relative_noise = max(relative_noise, noise / level)
-    sizes = groups[is_steady] * np.sign(steady)[..., None]
-    frame_noise = _spread(sizes - np.median(sizes, axis=(1, 2), keepdims=True))
+    frames = groups[is_steady] * np.sign(steady)[..., None]
+    frame_noise = _spread(frames - np.abs(steady).mean(axis=1)[:, None, None])
     noise = relative_noise * min(levels)
     return Levels(-levels[0], levels[1], noise, frame_noise, groups.shape[2])
 
@@ -118,10 +118,9 @@ def _level(means: Floats, typical: float, noise: float) -> float:
     """The positive speed, even if it is rare, from means amid others of their kind."""
 
     def inner(floor: float, run: int) -> Floats:
-        if run > means.shape[1]:
-            return np.empty(0)
-        neighbours = sliding_window_view(means, run, axis=1)
-        return neighbours[(neighbours > floor).all(axis=2)][:, run // 2]
+        is_above, count = means > floor, max(means.shape[1] - run + 1, 0)
+        is_inner = np.logical_and.reduce([is_above[:, k : k + count] for k in range(run)])
+        return means[:, run // 2 : run // 2 + count][is_inner]
 
     # A slow state shows only above a low floor. The jitter of a pause passes that too, but far
     # less often than it stays below.
@@ -129,7 +128,7 @@ def _level(means: Floats, typical: float, noise: float) -> float:
     found = inner(floor, 5)
     if found.size < 3 + 0.1 * np.count_nonzero(np.abs(means) < floor):
         found = inner(min(1.5 * noise, 0.5 * typical) + 0.1 * typical, 3)
-    return max(float(np.median(found)), 0.2 * typical) if found.size > 2 else typical
+    return max(_quantile(found, 0.5), 0.2 * typical) if found.size > 2 else typical
 
 
 def _noise(means: Floats, counts: Flags) -> float:
@@ -140,11 +139,17 @@ def _noise(means: Floats, counts: Flags) -> float:
     """
     sizes = np.abs(means)
     shortfalls = (sizes.mean(axis=1, keepdims=True) - sizes)[counts]
-    scatter = max(float(np.quantile(shortfalls, 0.9)), 0.0) / 1.2816
+    scatter = max(_quantile(shortfalls, 0.9), 0.0) / 1.2816
     same_way = counts[:, 1:] & (means[:, 1:] * means[:, :-1] > 0)
     return min(scatter, _spread(np.diff(means)[same_way]) / np.sqrt(2))
 
 
 def _spread(deviations: Floats) -> float:
     """The standard deviation of a normal law with the same central 80%."""
-    return float(np.quantile(np.abs(deviations), 0.8)) / 1.2816 if deviations.size else 0.0
+    return _quantile(np.abs(deviations), 0.8) / 1.2816
+
+
+def _quantile(values: Floats, share: float) -> float:
+    """For a file of thousands of traces, the overhead of np.quantile outweighs all the rest."""
+    place = int(share * values.size)
+    return float(np.partition(values, place, axis=None)[place]) if values.size else 0.0

@@ -49,8 +49,8 @@ def read_recording(source: Any, **options: Any) -> Recording:
     `options` are the fields of `ReadOptions`. The result holds the record, what became of each
     trace, and every guess that was made.
     """
-    settings, guesses = _settings(options), []
-    items = _items(source)
+    settings, items = _settings(options), _items(source)
+    guesses: list[str] = []
     found: list[Found] = []
     seen: list[_Source] = []
     stored = None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from renewal import InputError, Record
 from validation.recordings.options import ReadOptions
@@ -27,7 +28,7 @@ class Signal:
 
     start: float
     frame_interval: float
-    values: Floats
+    values: NDArray[np.floating]
     quantity: str
     unit: str
     thresholds: tuple[float, float] | None = None
@@ -44,8 +45,8 @@ class Signal:
         means = np.full(self.values.size, np.nan)
         if self.window <= means.size:
             is_missing = np.isnan(self.values)
-            sums = np.cumulative_sum(np.where(is_missing, 0, self.values), include_initial=True)
-            holes = np.cumulative_sum(is_missing, include_initial=True)
+            sums = np.append(0, np.cumsum(np.where(is_missing, 0, self.values), dtype=float))
+            holes = np.append(0, np.cumsum(is_missing))
             inner = (sums[self.window :] - sums[: -self.window]) / self.window
             inner[holes[self.window :] > holes[: -self.window]] = np.nan
             means[self.window // 2 :][: inner.size] = inner

@@ -35,7 +35,8 @@ def from_speed(
     stated = parse_heading(table.name(column)).unit
     factor = unit_factor(options.unit, HERTZ, "--unit") if options.unit else HERTZ.get(stated or "")
     if factor is None:
-        guesses.append("The speed has no known unit; that does not change the switches (--unit).")
+        effect = "--threshold is in that unit" if options.thresholds else "the switches need none"
+        guesses.append(f"The unit of the speed is unknown; {effect} (--unit).")
     with np.errstate(over="ignore"):
         speeds = np.multiply(values, factor or 1.0, out=np.empty(values.size, np.float32))
     speeds[np.isinf(speeds)] = np.nan

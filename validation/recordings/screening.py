@@ -94,7 +94,7 @@ def widened(noise: list[Cut], speeds: Speeds, levels: Levels) -> list[Cut]:
 def despiked(speeds: Speeds, is_wild: Flags) -> Speeds:
     """A copy in which each wild frame is the median of itself and its neighbours."""
     calm, frames = speeds.copy(), np.flatnonzero(is_wild)
-    medians = np.median(speeds[frames[:, None] + [-1, 0, 1]], axis=1)
+    medians = np.median(speeds[frames[:, None] + np.arange(-1, 2)], axis=1)
     calm[frames] = np.where(np.isnan(medians), speeds[frames], medians)
     return calm
 

@@ -111,7 +111,8 @@ def read_csv(path: Path) -> Record:
 def _segment(rows: list[tuple[int, list[str]]], labels: Sequence[str]) -> Segment:
     names = [_defuse(label) for label in labels]
     first, last = rows[0][1], rows[-1][1]
-    state, durations = int(first[2:3] == names[1:]), []
+    state = int(first[2:3] == names[1:])
+    durations: list[float] = []
     for line, row in rows:
         if len(row) != len(_COLUMNS) or row[2] != names[(state + len(durations)) % 2]:
             raise ValueError(f"line {line} is not the next interval of its segment")

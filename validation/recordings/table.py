@@ -115,7 +115,7 @@ class Table:
             codes = self.codes[rows, column]
             used = np.bincount(codes, minlength=len(self.words)) > 0
             places[rows] = len(names) + (np.cumsum(used) - 1)[codes]
-            names += [self.words[code] for code in np.flatnonzero(used)]
+            names += [self.words[code] for code in np.flatnonzero(used).tolist()]
         return names, places
 
     def take(self, rows: Ints) -> Table:
@@ -182,6 +182,7 @@ class CellParser:
 
     def _plain_numbers(self, cells: Sequence[Any]) -> Floats | None:
         try:
+            float(cells[0].replace(",", ".") or 0)  # most columns of words fail here, at no cost
             joined = "\0".join(cells)
             # Python reads 1_0 as ten.
             if "_" in joined or (self.decimal == "," and "." in joined):
@@ -189,7 +190,7 @@ class CellParser:
             if self.decimal == ",":
                 cells = joined.replace(",", ".").split("\0")
             return np.array([cell or "nan" for cell in cells], dtype=float)
-        except (TypeError, ValueError):
+        except (AttributeError, IndexError, TypeError, ValueError):
             return None
 
     def _parse(self, cell: Any) -> tuple[float, int]:
