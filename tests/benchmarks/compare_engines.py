@@ -1,6 +1,6 @@
 """Both engines at the paper's parameters: `python -m tests.benchmarks.compare_engines`.
 
-It takes about 25 core-minutes. Given a checkpoint, it can be interrupted and started again.
+It takes about 22 core-minutes. Given a checkpoint, it can be interrupted and started again.
 """
 
 import argparse
