@@ -1,4 +1,4 @@
-"""The detectors' errors, and the readers' speed and memory: `python -m tests.benchmarks.bench_reading`."""
+"""Errors of the detectors, and speed of the readers: `python -m tests.benchmarks.bench_reading`."""
 
 import subprocess
 import sys

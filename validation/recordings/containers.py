@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 import importlib
-import math
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from renewal import InputError
-from validation.recordings.cells import find_decimal_mark, is_number
-from validation.recordings.grid import assemble, parse_rows
 from validation.recordings.limits import check_trace_count, check_unpacked_size
 from validation.recordings.options import ReadOptions, choose, listing
-from validation.recordings.preamble import find_preamble
 from validation.recordings.table import CellParser, Table, side_by_side
 
 
@@ -133,61 +128,11 @@ def from_variables(variables: Mapping[str, Any], source: str, options: ReadOptio
     return from_columns(arrays | {f"{matrices[0]} {i}": t for i, t in enumerate(traces)}, source)
 
 
-def read_excel(path: Path, options: ReadOptions) -> Table:
-    calamine = import_extra("python_calamine", "excel", path)
-    with refusing_damage(path, "a spreadsheet"):
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                check_unpacked_size(sum(m.file_size for m in archive.infolist()), path.name)
-        with path.open("rb") as file:
-            book = calamine.CalamineWorkbook.from_filelike(file)
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        sheets = {name: sheet for name, sheet in sheets.items() if sheet.height}
-        for sheet in sheets.values():
-            check_unpacked_size(32 * math.prod(n + 1 for n in sheet.end), path.name)
-        tables = [name for name, sheet in sheets.items() if _has_numbers(sheet)]
-        is_clear = len(tables) == 1 and options.dataset is None
-        name = tables[0] if is_clear else _choose_part(list(sheets), path, options)
-        rows = [list(map(_cell_text, row)) for row in sheets[name].to_python(skip_empty_area=False)]
-    filled = [place for place, row in enumerate(rows) if "".join(row).strip()]
-    filled = [place for place in filled if not rows[place][0].startswith("# ")]
-    head = [rows[place] for place in filled[:400]]
-    length, names, notes = find_preamble(head, path.name) if head else (0, None, [])
-    if length == len(head):
-        raise InputError(f"sheet {name!r} of {path.name} has no rows of data")
-    lines = [i + 1 for i in range(filled[length], len(rows)) if not rows[i][0].startswith("# ")]
-    stated = {"point": ".", "comma": ",", None: None}[options.decimal]
-    # Only text cells can have a comma; the sheet's own numbers were written with a point.
-    texts = (cell for row in head[length:] for cell in row[:40] if not cell.endswith("e0"))
-    parser = CellParser(stated or find_decimal_mark(texts, None))
-    block = parse_rows([rows[line - 1] for line in lines], lines, parser)
-    names = names and [name.removesuffix("e0") if name[:1].isdigit() else name for name in names]
-    if is_clear and len(sheets) > 1:
-        notes.append(f"{path.name}: read sheet {name!r}, the only one of numbers (--dataset).")
-    return assemble([block], path.name, names, parser, notes, "row")
-
-
-def _has_numbers(sheet: Any) -> bool:
-    """Whether a sheet is a table, and not a page of notes."""
-    rows = sheet.to_python(nrows=200)
-    return sum(any(is_number(_cell_text(cell)) for cell in row[:40]) for row in rows) > 2
-
-
-def _cell_text(cell: Any) -> str:
-    """A cell as text in which a number cannot be taken for thousands."""
-    if isinstance(cell, timedelta):
-        cell = cell.total_seconds()
-    if not isinstance(cell, float):
-        return str(cell)
-    text = repr(cell).removesuffix(".0")
-    return f"{text}e0" if "." in text and "e" not in text else text
-
-
 def read_tdms(path: Path, options: ReadOptions) -> Table:
     nptdms = import_extra("nptdms", "tdms", path)
     with refusing_damage(path, "TDMS"), nptdms.TdmsFile.open(path) as file:
         groups = [group.name for group in file.groups() if any(map(len, group.channels()))]
-        channels = [c for c in file[_choose_part(groups, path, options)].channels() if len(c)]
+        channels = [c for c in file[choose_part(groups, path, options)].channels() if len(c)]
         check_unpacked_size(8 * sum(map(len, channels)), path.name)
         columns = {}
         steps = {channel.properties.get("wf_increment") for channel in channels}
@@ -202,7 +147,7 @@ def read_tdms(path: Path, options: ReadOptions) -> Table:
     return replace(from_columns(columns, path.name), notes=notes)
 
 
-def _choose_part(names: Sequence[str], path: Path, options: ReadOptions) -> str:
+def choose_part(names: Sequence[str], path: Path, options: ReadOptions) -> str:
     if not names:
         raise InputError(f"{path.name} holds no data")
     places = range(len(names))

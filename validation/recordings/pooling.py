@@ -88,7 +88,7 @@ def _without_the_coarsest(found: Sequence[Found], options: ReadOptions) -> Seque
     return [
         replace(
             trace,
-            refusal=f"much noisier than the others: to keep it, give --resolution "
+            refusal=f"much slower or noisier than the others: to keep it, give --resolution "
             f"{trace.resolution * 1.005:.3g}",
         )
         if trace.signal and not trace.refusal and trace.resolution > limit

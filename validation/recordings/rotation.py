@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -47,9 +46,11 @@ def from_angle(angles: NDArray[np.floating], turns_per_unit: float, interval: fl
     """The speed from each frame to the next."""
     from validation.recordings.kernels import angle_steps
 
-    sample = angles[:: angles.size // 100_000 + 1] * turns_per_unit
+    sample = angles[:: angles.size // 20_000 + 1] * turns_per_unit
     sample = sample[np.isfinite(sample)]
-    span = float(np.ptp(sample)) if sample.size else 0.0
+    # A stray value, such as a tracker's -999, must not hide that the others wrap.
+    strays = sample.size // 200
+    span = float(np.ptp(np.sort(sample)[strays : sample.size - strays])) if sample.size else 0.0
     # The long axis of a fitted ellipse comes round twice a turn.
     period = 0.5 if 0.45 < span < 0.501 else 1.0
     is_wrapped = span < 1.02
@@ -65,22 +66,35 @@ def find_angle_units(
 ) -> dict[int, float]:
     """Turns per unit of each column: as given, from its header, or from where the angles wrap."""
     if options.unit:
-        return dict.fromkeys(columns, unit_factor(options.unit, TURNS, "--unit"))
+        factor = unit_factor(options.unit, TURNS, "--unit")
+        values = table.numbers(columns[0])[:100_000]
+        span, leaps = _span(values), np.abs(np.diff(values))
+        unit = _wrapping_unit(span) if np.count_nonzero(leaps > 0.6 * span) > 5 else None
+        if unit and unit != "turns" and TURNS[unit] != factor:
+            raise InputError(
+                f"--unit is {options.unit!r}, but the angles in {table.source} wrap as {unit} do. "
+                "Correct it, or leave it out"
+            )
+        return dict.fromkeys(columns, factor)
     stated = {c: TURNS.get(parse_heading(table.name(c)).unit or "") for c in columns}
     unknown = [column for column, factor in stated.items() if factor is None]
     if not unknown:
         return {column: factor for column, factor in stated.items() if factor}
     spans = [_span(table.numbers(column)) for column in unknown]
-    for unit, turn in (("radians", math.tau), ("degrees", 360.0), ("turns", 1.0)):
-        if 0.9 * turn < max(spans) < 1.002 * turn:
-            guesses.append(f"The angles wrap as {unit} do (--unit).")
-            return {column: factor or 1 / turn for column, factor in stated.items()}
+    if unit := _wrapping_unit(max(spans)):
+        guesses.append(f"The angles wrap as {unit} do (--unit).")
+        return {column: factor or TURNS[unit] for column, factor in stated.items()}
     widest = unknown[int(np.argmax(spans))]
     raise InputError(
         f"{table.source}: the unit of the angles is unclear, as those of trace "
         f"{table.name(widest)!r} span {max(spans):.6g}, which is not one turn. Give --unit rad, "
         "deg or turns; leave out cells that are no angles with --skip-columns or --columns"
     )
+
+
+def _wrapping_unit(span: float) -> str | None:
+    units = ("radians", "degrees", "turns")
+    return next((unit for unit in units if 0.9 < span * TURNS[unit] < 1.002), None)
 
 
 def _span(values: Floats) -> float:

@@ -11,6 +11,7 @@ from renewal import InputError, Record
 from simulate.text import read_bytes
 from validation.recordings import containers, storing
 from validation.recordings.delimited import read_delimited
+from validation.recordings.excel import read_excel
 from validation.recordings.matlab import load_mat
 from validation.recordings.options import ReadOptions
 from validation.recordings.table import Floats, Table
@@ -56,7 +57,7 @@ def _load_file(path: Path, options: ReadOptions) -> Table | Record:
         return containers.read_npy(path, options)
     is_zip = head.startswith(b"PK\x03\x04")
     if head.startswith(b"\xd0\xcf\x11\xe0") or (is_zip and suffix in _SPREADSHEETS):
-        return containers.read_excel(path, options)
+        return read_excel(path, options)
     if suffix == ".npz" or (is_zip and b".npy" in head):
         arrays = containers.load_npz(path)
         if storing.is_stored(arrays):
@@ -67,7 +68,7 @@ def _load_file(path: Path, options: ReadOptions) -> Table | Record:
     if head.startswith(b"TDSm") or suffix == ".tdms":
         return containers.read_tdms(path, options)
     if is_zip and (b"[Content_Types]" in head or b"xl/" in head or b"docProps" in head):
-        return containers.read_excel(path, options)
+        return read_excel(path, options)
     if is_zip or head.startswith(_PACKED):
         raise InputError(f"{path} is a compressed archive. Unpack it, and name the files in it")
     if storing.is_stored_csv(head):

@@ -308,6 +308,14 @@ def test_the_unpacked_size_is_limited(tmp_path, monkeypatch, name):
         read(tmp_path / name)
 
 
+def test_a_stray_cell_in_a_far_corner_is_named(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["ZZ1000000"] = 1
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match="ZZ1000000"):
+        read(tmp_path / "a.xlsx")
+
+
 def test_the_size_of_a_file_and_the_number_of_traces_are_limited(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)

@@ -77,6 +77,16 @@ def test_angles_in_every_unit_wrapped_or_not(angle, unit):
     assert np.median(np.abs(recording.traces[0].signal.values)) == pytest.approx(3.3, rel=0.05)
 
 
+def test_a_unit_that_the_angles_contradict_is_refused():
+    with pytest.raises(InputError, match="wrap as degrees"):
+        read(np.degrees(ANGLE), signal="angle", fps=FPS, unit="rad")
+
+
+def test_a_stray_value_does_not_hide_that_the_angles_wrap():
+    angle = np.where(np.arange(ANGLE.size) == 700, -999, ANGLE)
+    assert score(TRUTH, read(angle, signal="angle", fps=FPS, unit="rad")) == (1, 0)
+
+
 def test_the_orientation_of_an_ellipse_wraps_at_half_a_turn():
     angle = film(TRUTH, Cell(1.8, 1.8, position_noise=0.05), np.random.default_rng(0))
     record = read(np.degrees(angle) % 180, signal="angle", fps=FPS, unit="deg")
