@@ -60,7 +60,8 @@ def _read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         # TOML itself takes neither 0,5 nor .5 nor a word without quotes.
         text = _ASSIGNMENT.sub(lambda match: f"{match[1]}{parse_value(match[2])!r}", text)
-        return flatten(tomllib.loads(text))
+        values = flatten(tomllib.loads(text))
+        return {k: parse_value(v) if isinstance(v, str) else v for k, v in values.items()}
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write a [section], then lines of key = value"

@@ -31,7 +31,7 @@ def test_settings_override_the_file(tmp_path):
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_a_config_may_be_typed_loosely(tmp_path, encoding, newline):
     path = tmp_path / "motor.toml"
-    text = "[Motor]\nswitch-rate = 0,5  # 1/s\n[load]\nkind = constant\ntorque = −.5\n"
+    text = "[Motor]\nteeth='26'\nswitch-rate = 0,5  # 1/s\n[load]\nkind = constant\ntorque = −.5\n"
     path.write_text(text, encoding=encoding, newline=newline)
     assert load_parameters(path) == load_parameters(
         overrides=["motor.switch_rate=0.5", "load.kind=constant", "load.torque=-0.5"]
