@@ -56,8 +56,8 @@ def show_result(as_json: bool, content: Mapping[str, Any], text: str) -> None:
 
 
 @contextmanager
-def progress_bar(task: str) -> Iterator[Callable[..., None]]:
-    """Yield `update(done, total=1)`. The pace is timed from its first call, after any set-up."""
+def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
+    """Yield `update(fraction)`. The pace is timed from its first call, after any set-up."""
     from rich import progress
     from rich.console import Console
 
@@ -70,9 +70,9 @@ def progress_bar(task: str) -> Iterator[Callable[..., None]]:
     first: tuple[float, float] | None = None
     announced = False
 
-    def update(done: float, total: float = 1) -> None:
+    def update(fraction: float) -> None:
         nonlocal first, announced
-        now, fraction = time.monotonic(), done / total
+        now = time.monotonic()
         first = first or (now, fraction)
         bar.update(row, completed=fraction, total=1)
         if not announced and now - first[0] > _SECONDS_TO_JUDGE and fraction > first[1]:

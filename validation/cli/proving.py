@@ -60,7 +60,7 @@ def cross_check(
 
 def calibrate(
     parts: Annotated[str, flag("What to measure.", "LIST")] = "coverage,tests,bias,auto",
-    records: Annotated[int, whole_flag("Synthetic records for each case.", "N")] = 500,
+    records: Annotated[int, whole_flag("Synthetic records for each case.", "N")] = 400,
     sizes: Annotated[str, flag("Switches in a record.", "LIST")] = "500,5000",
     methods: Annotated[str, flag("The fits to try.", "LIST")] = "dwells,spectrum",
     shape: Shape = "linear:3",

@@ -93,7 +93,7 @@ def torque_speed(
     states = []
     with progress_bar("solving") as update:
         for done, load in enumerate(loads):
-            update(done, len(loads))
+            update(done / len(loads))
             states.append(
                 [motor.steady_state(parameters.motor, load, cw=cw) for cw in (False, True)]
             )
