@@ -232,8 +232,11 @@ def _find_signal(
             return "dwells"
         # A table of events names each state once; a sampled trace repeats it.
         places = table.take(np.arange(min(table.height, 200))).categories(state)[1]
-        if time is not None and places.size > 2 and np.mean(np.diff(places) != 0) > 0.8:
-            return "switches"
+        if places.size > 2 and np.mean(np.diff(places) != 0) > 0.8:
+            if time is not None:
+                return "switches"
+            if len(columns) > 1 and not has_clock:
+                return "dwells"
     if len(found) == 1:
         return found[0]
     names = listing([table.name(column) for column in columns or roles])

@@ -91,10 +91,19 @@ def _groups(speeds: Speeds, window: int) -> Floats:
 
 
 def _is_steady(means: Floats) -> Flags:
-    sizes = np.abs(means)
-    # A speed that wobbles keeps its sign, and one that reverses keeps its size.
-    keeps_sign = np.abs(np.sign(means).sum(axis=1)) == means.shape[1]
-    return keeps_sign | (sizes.mean(axis=1) > _STEADY * sizes.std(axis=1))
+    """A speed that wobbles keeps its sign, and one that reverses keeps a size for each sign."""
+    sizes, is_up = np.abs(means), means > 0
+    n_up, length = is_up.sum(axis=1), means.shape[1]
+    keeps_sign = (n_up == length) | (means < 0).all(axis=1)
+    total, total_up = sizes.sum(axis=1), (sizes * is_up).sum(axis=1)
+    up, down = total_up / np.maximum(n_up, 1), (total - total_up) / np.maximum(length - n_up, 1)
+    squares = (sizes**2).sum(axis=1)
+    one_size = np.sqrt(np.maximum(squares / length - (total / length) ** 2, 0))
+    two_sizes = np.sqrt(np.maximum(squares - n_up * up**2 - (length - n_up) * down**2, 0) / length)
+    # Two sizes fit noise more easily than one, and a pause is not one of them.
+    keeps_two = (total / length > 1.5 * _STEADY * two_sizes) & (up < 8 * down) & (down < 8 * up)
+    keeps_two &= np.minimum(n_up, length - n_up) > 2
+    return keeps_sign | (total / length > _STEADY * one_size) | keeps_two
 
 
 def _measure(groups: Floats, means: Floats, is_steady: Flags) -> Levels:

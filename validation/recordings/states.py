@@ -89,8 +89,15 @@ def assign_states(
         is_signed = "-1" in common or set(spellings) == {"1", "0", "-1"}
         one = CW if (options.positive or ("ccw" if is_signed else "cw")) == "cw" else CCW
         if options.positive is None:
-            other = "-1" if is_signed else "0"
-            guesses.append(f"1 is {labels[1 - one]} and {other} is {labels[one]} (--positive).")
+            signed = f"1 is {labels[1]} and -1 is {labels[0]} (--positive)."
+            binary = f"1 is {labels[0]} and 0 is {labels[1]} (--positive)."
+            # A file of nothing but 1 would else change sides among files of ±1.
+            if (binary if is_signed else signed) in guesses:
+                raise InputError(
+                    f"only some of the files hold a -1, so 1 would be {labels[1]} in those and "
+                    f"{labels[0]} in the others. Say what 1 is: --positive ccw or --positive cw"
+                )
+            guesses.append(signed if is_signed else binary)
         if not is_signed:
             return {"1": one, "0": 1 - one}, labels
         if "0" in spellings:

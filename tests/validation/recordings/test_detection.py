@@ -76,6 +76,12 @@ def test_a_rare_and_slow_state_is_found():
     assert false < 0.01
 
 
+def test_quick_switches_between_very_unequal_speeds_are_not_averaged_away():
+    speed = np.tile(np.repeat([100.0, -25], [13, 12]), 100)
+    speed += 4 * np.random.default_rng(0).standard_normal(speed.size)
+    assert read(speed, signal="speed", fps=100).n_switches == 199
+
+
 def test_a_speed_that_was_smoothed_before_gets_a_coarser_resolution():
     truth, angle = filmed(Cell(), mean_cw=4, mean_ccw=4)
     speed = uniform_filter1d(wrapped(np.diff(angle)), 15)

@@ -50,6 +50,13 @@ def test_a_missing_sample_censors_the_interval_around_it(lost):
     )
 
 
+def test_a_file_that_never_reverses_keeps_the_convention_of_the_others(save):
+    paths = [save("state\n1\n1\n-1\n1\n", "a.csv"), save("state\n1\n1\n1\n1\n", "b.csv")]
+    with pytest.raises(InputError, match="--positive"):
+        read(paths, fps=10)
+    assert read(paths, fps=10, positive="ccw").cw_bias == pytest.approx(1 / 8)
+
+
 def test_a_missing_angle_is_a_gap_and_makes_no_switch():
     angle = ANGLE.copy()
     angle[1000:1007] = np.nan
