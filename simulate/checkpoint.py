@@ -13,9 +13,10 @@ import numpy as np
 from renewal import InputError
 from simulate.files import atomic_write
 from simulate.lanes import State
-from simulate.parameters import flatten
+from simulate.parameters import Parameters, flatten
 
 _FORMAT, _VERSION = "motorswitch checkpoint", 1
+_DECISIVE = ("seed", "engine", "dt", "switches", "duration")
 
 
 class Checkpoint(NamedTuple):
@@ -57,10 +58,16 @@ def load_checkpoint(path: Path) -> Checkpoint:
 
 
 def require_same_run(path: Path, saved: dict[str, Any], request: dict[str, Any]) -> None:
-    old, new = ({**r, **flatten(r["parameters"]), "parameters": None} for r in (saved, request))
+    old, new = _settings(saved), _settings(request)
     for key, value in new.items():
         if old.get(key) != value:
             raise InputError(
                 f"{path} is the checkpoint of another run: its {key} is {old.get(key)}, not "
                 f"{value}. Repeat that run's settings, or delete the file to start again"
             )
+
+
+def _settings(request: dict[str, Any]) -> dict[str, Any]:
+    """What decides the result. The release does not: a later one resumes an earlier one's run."""
+    parameters = Parameters.from_dict(request["parameters"]).to_dict()
+    return flatten(parameters) | {key: request.get(key) for key in _DECISIVE}
