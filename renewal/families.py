@@ -122,9 +122,8 @@ class Gamma(_KnownExponent):
         return -shape * special.log1p(z / rate)
 
     def _bend(self, z: Complexes) -> Complexes:
-        return self.var() * np.polynomial.polynomial.polyval(
-            -z / self._numbers[1], 1 / np.arange(2, 10)
-        )
+        x = z / self._numbers[1]
+        return self.var() * np.sum([(-x) ** n / (n + 2) for n in range(8)], axis=0)
 
     def _log_density(self, x: Floats) -> Floats:
         """Of x = rate t."""

@@ -143,7 +143,8 @@ class Quadrature:
         """survival(t) exp(-real t), whose weight may lie far out in the tail."""
         edges = self._all_edges
         edges = np.append(edges, edges[-1] * 2.0 ** np.arange(0.25, 10, 0.25))
-        exponent = -self.cumulative(edges) - real * edges
+        with np.errstate(over="ignore"):
+            exponent = -self.cumulative(edges) - real * edges
         if not exponent[-1] < -40 or exponent.max() > 700:
             raise InputError(
                 f"the Laplace transform diverges or overflows at Re z = {real:g}; "

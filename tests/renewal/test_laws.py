@@ -180,6 +180,20 @@ def test_the_cumulative_propensity_alone_defines_a_family(name):
     assert_allclose(own.laplace([1, 30j, 200]), law.laplace([1, 30j, 200]), rtol=1e-6)
 
 
+def test_a_cumulative_propensity_may_overflow():
+    class Gompertz(Propensity):
+        def _cumulative(self, t):
+            return np.expm1(t) / 2
+
+    own, peer = Gompertz(), stats.gompertz(0.5)
+    assert_allclose(own.laplace(-3), peer.expect(lambda t: math.exp(3 * t), ub=9), rtol=1e-8)
+    for law in own, Mixture([own, Exponential(1e-3)], [0.5, 0.5]), Delayed(own, 1e4):
+        model = TwoState(law, MOTOR)
+        assert law.pdf(1e9) == law.survival_integral(1e9) == 0
+        assert model.sample(10, 1).n_switches == 10
+        assert_allclose(2 * model.C(0), model.spectrum(0), rtol=1e-6)
+
+
 def test_a_cumulative_propensity_with_rounding_noise_in_its_tail():
     law = InverseGaussian(13.93, 0.1072)
     own, exact, z = TwoState(Minimal(law), MOTOR), TwoState(law, MOTOR), [1e-9, 1e-3j, 2]

@@ -32,7 +32,7 @@ _PERIODS_PER_BATCH = 5
 class CrossCheck:
     """The `verdicts` on spectrum, correlation, cw_intervals, ccw_intervals and bias.
 
-    A right theory fails with a probability of at most `level`, which the five share equally.
+    A right theory fails with a probability of about `level`, which the five share equally.
     """
 
     verdicts: Mapping[str, Verdict]
