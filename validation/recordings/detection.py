@@ -11,7 +11,7 @@ from renewal import Segment
 from validation.recordings import screening
 from validation.recordings.chains import Found
 from validation.recordings.clock import Clock
-from validation.recordings.levels import Levels, find_levels
+from validation.recordings.levels import Levels, find_levels, hides_reversals
 from validation.recordings.options import ReadOptions
 from validation.recordings.recording import Gap, Signal
 from validation.recordings.reversals import check_reversals, find_resolution, find_reversals
@@ -53,6 +53,8 @@ def find_switches(name: str, speed: Speed, clock: Clock, options: ReadOptions) -
             levels = levels or Levels(low, high, high, math.inf, options.window or 1)
         elif levels is None:
             raise Unusable("stuck, or too noisy: it never turns steadily")
+        elif not options.window and hides_reversals(values, levels.window):
+            raise Unusable(screening.UNRESOLVED)
         else:
             low, high = _THRESHOLD * levels.down, _THRESHOLD * levels.up
         longest_pause = options.max_pause / clock.interval

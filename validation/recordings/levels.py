@@ -68,6 +68,23 @@ def find_levels(speeds: Speeds, window: int | None = None) -> Levels | None:
     return next(filter(_is_clear, candidates), clearest)
 
 
+def hides_reversals(speeds: Speeds, window: int) -> bool:
+    """Whether the window averages away backward runs that shorter ones show beyond doubt."""
+    groups = _groups(speeds, window) if window > 4 else np.empty((0, 0, 0))
+    signs = np.sign(groups.sum(axis=2, keepdims=True))
+    is_one_way = np.abs(signs.sum(axis=(1, 2))) >= 0.8 * groups.shape[1]
+    if not is_one_way.any():
+        return False
+    forward = (groups * signs)[is_one_way].ravel()
+    noise = _spread(np.diff(forward)) / np.sqrt(2)
+    return any(
+        np.mean(forward[: forward.size // n * n].reshape(-1, n).mean(axis=1) < -2 * noise / n**0.5)
+        > 0.06
+        for n in _WINDOWS
+        if 1 < n <= window / 2
+    )
+
+
 def _is_clear(levels: Levels) -> bool:
     return levels.slower >= _SIGNAL_TO_NOISE * levels.noise
 

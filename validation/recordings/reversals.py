@@ -12,7 +12,7 @@ from validation.recordings.detectors import Detector, hmm_detector, hysteresis_d
 from validation.recordings.levels import Levels
 from validation.recordings.options import ReadOptions
 from validation.recordings.rotation import Speeds
-from validation.recordings.screening import Cut, Unusable, edges_of, find_pauses, runs
+from validation.recordings.screening import UNRESOLVED, Cut, Unusable, edges_of, find_pauses, runs
 from validation.recordings.table import Floats, Ints
 
 _MOST_JITTER = 0.03  # excursions of a paused cell, per interval
@@ -135,7 +135,7 @@ def check_reversals(
     if turns_per_frame * lengths.sum() < max(1, _LEAST_TURNS * (n_switches + 1)):
         raise Unusable("stuck: it only creeps or rocks")
     if n_switches > 5 and lengths[lengths < frames].sum() > _MOST_UNRESOLVED * lengths.sum():
-        raise Unusable("it reverses too often to be told from noise")
+        raise Unusable(UNRESOLVED)
     # Smooth noise turns round slowly. So does a bead, but it reaches the same speed each time.
     transits = np.concatenate([stretch.transits for stretch in stretches])
     slow = min(1.5 * levels.shortest, 0.15 * lengths.mean())

@@ -12,6 +12,7 @@ from validation.recordings.table import Flags, Ints
 
 Cut = tuple[int, int, str]
 NOISE, ALIASED, PAUSE, MISSING = "tracking noise", "aliased rotation", "pause", "missing samples"
+UNRESOLVED = "it reverses too often to be told from noise"
 
 # The share of wild frames in good and in lost tracking.
 _WILD_IF_GOOD, _WILD_IF_LOST = 0.02, 0.25

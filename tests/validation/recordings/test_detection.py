@@ -135,6 +135,7 @@ UNUSABLE = {
     "diffusing": (wrapped(np.cumsum(0.3 * NOISE)), "stuck"),
     "smooth noise": (wrapped(np.cumsum(gaussian_filter1d(2 * NOISE, 4))), "noise|stuck"),
     "lost": (wrapped(10 * NOISE), "tracking noise"),
+    "flickering": (filmed(Cell(5, 2), 3000, mean_cw=0.3, mean_ccw=0.3)[1], "too often"),
     "aliased": (filmed(Cell(14, 14), 60)[1], "aliased"),
 }
 
