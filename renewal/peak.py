@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from renewal.arguments import Complexes, Floats
+from renewal.errors import ResultWarning
 
 # A rise above S(0) smaller than this could be rounding.
 _LEAST_RISE = 1e-9
@@ -62,6 +64,13 @@ def find_peak(
     if not height > at_zero * (1 + _LEAST_RISE):
         return None
     width = _width(spectrum, centre, (height + at_zero) / 2, seen)
+    if width < 1e-12 * centre:
+        warnings.warn(
+            f"the peak at {centre / math.tau:g} Hz is too narrow for floating point to resolve; "
+            "its height and width are inexact",
+            ResultWarning,
+            stacklevel=3,
+        )
     return Peak(centre / math.tau, float(height / at_zero), width / math.tau)
 
 

@@ -93,14 +93,10 @@ def segments(trace):
     return st.builds(Segment, durations, st.booleans(), st.floats(0, 1e6), *flags, st.just(trace))
 
 
-def by_trace(segments):
-    return sorted(segments, key=lambda segment: segment.trace)
-
-
 TEXT = st.text(st.characters(exclude_categories=["Cs", "Cc"]), min_size=1, max_size=8)
 RECORDS = st.builds(
     Record,
-    st.lists(TEXT.flatmap(segments), min_size=1, max_size=4).map(by_trace),
+    st.lists(TEXT.flatmap(segments), min_size=1, max_size=4),
     frame_interval=st.none() | st.floats(1e-6, 10),
     dead_time=st.floats(0, 1),
     labels=st.lists(TEXT, min_size=2, max_size=2, unique=True),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -115,7 +115,8 @@ def test_swapping_the_states_changes_only_the_bias(model):
     swapped, omega = TwoState(model.ccw, model.cw), WIDE / cycle(model)
     assert model.cw_bias + swapped.cw_bias == pytest.approx(1, abs=1e-15)
     assert_allclose(swapped.spectrum(omega), model.spectrum(omega), rtol=1e-9)
-    assert_allclose(swapped.C(omega), model.C(omega), rtol=1e-9)
+    scale = model.cw_bias * swapped.cw_bias * cycle(model)
+    assert_allclose(swapped.C(omega), model.C(omega), rtol=1e-9, atol=1e-12 * scale)
 
 
 @given(models(), decades(-6, 4))
@@ -130,9 +131,11 @@ def test_rescaling_time(model, factor):
         assert slow_peak.frequency_hz * factor == pytest.approx(peak.frequency_hz, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:the peak at .* is too narrow")
 @given(ANY_MODEL)
 def test_nothing_is_higher_than_the_peak(model):
     peak, at_zero = model.peak(), model.psd(0)
+    assume(not peak or peak.width_hz > 1e-12 * peak.frequency_hz)
     top = at_zero * peak.ratio if peak else at_zero
     assert model.psd(np.linspace(0, 8, 1601) / cycle(model)).max() <= top * (1 + 1e-6)
     if peak:
@@ -150,3 +153,9 @@ def test_a_redundant_knot_changes_nothing(law, place):
         TwoState(longer, law).spectrum(omega), TwoState(law, law).spectrum(omega), rtol=1e-8
     )
     assert_allclose(longer.sample(20, 1), law.sample(20, 1), rtol=1e-9)
+
+
+@given(models(piecewise_linear(max_knots=8, extreme=True)))
+def test_a_frequency_has_one_value_in_any_array(model):
+    omega = np.geomspace(1e-3, 1e5, 5000) / cycle(model)
+    assert_allclose(model.spectrum(omega)[::200], model.spectrum(omega[::200]), rtol=1e-9)

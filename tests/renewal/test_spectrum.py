@@ -11,7 +11,16 @@ import sympy
 from numpy.testing import assert_allclose
 from scipy import optimize, signal
 
-from renewal import Delayed, Exponential, Gamma, InputError, Mixture, PiecewiseLinear, TwoState
+from renewal import (
+    Delayed,
+    Exponential,
+    Gamma,
+    InputError,
+    Mixture,
+    PiecewiseLinear,
+    ResultWarning,
+    TwoState,
+)
 from tests.renewal import precise
 from tests.renewal.examples import CLOSED, LAWS, MOTOR, ids
 
@@ -112,7 +121,7 @@ def test_peak_against_a_dense_search(model):
 
 
 def clock(period):
-    return Delayed(Exponential(1e5), period - 1e-5)
+    return Delayed(Exponential(1e4), period - 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -127,6 +136,11 @@ def test_a_line_too_narrow_to_show_its_wings_is_found(model, line_hz):
     peak = model.peak()
     assert peak.frequency_hz == pytest.approx(line_hz, rel=1e-8)
     assert peak.ratio > 1e6
+
+
+def test_a_line_narrower_than_floating_point_warns():
+    with pytest.warns(ResultWarning, match="too narrow"):
+        assert TwoState(clock(3600), clock(3600)).peak().frequency_hz == pytest.approx(1 / 7200)
 
 
 @pytest.mark.parametrize(("shape", "has_peak"), [(0.5, 0), (1, 0), (1.41, 0), (1.42, 1), (1e8, 1)])
