@@ -59,7 +59,7 @@ class Stretch:
             return times, values
         starts = np.arange(columns) * count // columns
         extremes = np.c_[np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-        return np.repeat(times[starts], 2), extremes.ravel()
+        return np.repeat(times[starts], 2), extremes.ravel().astype(float)
 
 
 @styled()

@@ -124,8 +124,11 @@ def _time_factor(
             f"{table.source}: the unit of column {name!r}, with steps of {step:g}, is unclear. "
             "Give --time-unit s, ms, us or min, or the frame rate with --fps"
         )
-    if not math.isnan(factor):
-        return factor
+    return frame_seconds(table, name, options) if math.isnan(factor) else factor
+
+
+def frame_seconds(table: Table, name: str, options: ReadOptions) -> float:
+    """The unit of a column that counts frames."""
     if options.fps is None:
         raise InputError(f"{table.source}: column {name!r} counts frames. Give their rate, --fps")
     return 1 / options.fps

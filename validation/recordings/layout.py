@@ -14,7 +14,6 @@ from validation.recordings.options import SIGNALS, ReadOptions, choose, listing
 from validation.recordings.states import KNOWN_STATES, state_in_name
 from validation.recordings.table import Ints, Table
 
-SAMPLED = ("state", "speed", "angle", "xy")
 _SHORTEST_TRACE = 16
 _BOOKKEEPING = ("time", "frame", "index", "trace", "start_seen", "end_seen", "censored")
 _SIGNAL_ROLES = {"state": ("state",), "speed": ("speed",), "angle": ("angle",), "xy": ("x", "y")}

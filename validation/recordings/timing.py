@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from renewal import InputError
+from validation.recordings.clock import frame_seconds
 from validation.recordings.headers import SECONDS, fold, parse_heading, unit_factor
 from validation.recordings.layout import Layout
 from validation.recordings.options import ReadOptions
@@ -33,11 +34,7 @@ def seconds_per_unit(table: Table, column: int, options: ReadOptions, guesses: l
             f"{table.source}: the unit of column {name!r} is unclear. Give --unit s, ms, us, min, "
             "h or frames, or name it in the header, as in duration_s"
         )
-    if not math.isnan(factor):
-        return factor
-    if options.fps is None:
-        raise InputError(f"{table.source}: column {name!r} counts frames. Give their rate, --fps")
-    return 1 / options.fps
+    return frame_seconds(table, name, options) if math.isnan(factor) else factor
 
 
 def read_durations(table: Table, column: int, options: ReadOptions, guesses: list[str]) -> Floats:
