@@ -14,6 +14,8 @@ import mpmath
 import sympy
 from sympy import Basic, Expr
 
+from renewal.symbolic.power import power
+
 _MPMATH = {
     sympy.exp: mpmath.exp,
     sympy.sin: mpmath.sin,
@@ -21,6 +23,7 @@ _MPMATH = {
     sympy.re: mpmath.re,
     sympy.erfc: mpmath.erfc,
     sympy.Pow: mpmath.power,
+    power: mpmath.power,
 }
 _DOUBLINGS = 7
 
@@ -141,7 +144,7 @@ def _substitute(node: Any, done: dict[Basic, Any]) -> Any:
         elif isinstance(node, sympy.erfc | sympy.re):
             result = node.func(*args, evaluate=False)
         else:
-            result = node.func(*args)
+            result = (power if node.is_Pow else node.func)(*args)
     done[node] = result
     return result
 

@@ -19,6 +19,7 @@ from renewal.piecewise import PiecewiseLinear
 from renewal.propensity import Propensity
 from renewal.symbolic.exact import rational
 from renewal.symbolic.marks import Bracket, Level, Slope, unmarked
+from renewal.symbolic.power import power
 
 # L(u, b, h) = ∫₀ʰ exp(-ut - bt²/2) dt stands for one linear piece until `expand_pieces`.
 L = sympy.Function("L")
@@ -114,18 +115,19 @@ def _gamma(law: Gamma, t: Expr, z: Expr) -> Formulas:
     shape, rate = rational(law.shape), rational(law.rate)
     if shape == 1:
         return _constant(rate, t, z)
-    # Left unevaluated, a rational power of a long rational is not worked out digit by digit.
-    power = sympy.Pow(rate / (rate + z), shape, evaluate=False)
-    norm = sympy.Pow(rate, shape, evaluate=bool(shape.is_Integer)) / sympy.gamma(
-        shape, evaluate=bool(shape.is_Integer)
-    )
+    norm = power(rate, shape) / sympy.gamma(shape, evaluate=bool(shape.is_Integer))
     return Formulas(
-        norm * t ** (shape - 1) * exp(-rate * t),
-        power,
+        norm * power(t, shape - 1) * exp(-rate * t),
+        _unexpanded_power(rate / (rate + z), shape),
         (-expm1(-shape * log1p(z / rate)) / z,),
         shape / rate,
         shape / rate**2,
     )
+
+
+def _unexpanded_power(base: Expr, exponent: Expr) -> Expr:
+    held = power(base, exponent)
+    return held if isinstance(held, power) else sympy.Pow(base, exponent, evaluate=False)
 
 
 @formulas.register

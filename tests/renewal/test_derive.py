@@ -252,3 +252,17 @@ def test_the_latex_compiles(tmp_path):
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert result.returncode == 0, result.stdout[-2000:]
     assert "Overfull" not in result.stdout
+
+
+def test_a_fitted_gamma_law_with_all_its_digits():
+    # Plain sympy never finishes with these numbers.
+    law = Gamma(23.589317684133018, 24.007829487765534)
+    model = TwoState(law, law)
+    form = derive(model)
+    assert "23.5893" in form.text()
+    assert float(form.cw.pdf.subs(form.t, sympy.Rational(9, 8))) == pytest.approx(law.pdf(9 / 8))
+    assert float(form.G.subs(form.z, 0.72).evalf()) == pytest.approx(model.G(0.72).real)
+    assert float(form.S.subs(form.omega, 3).evalf()) == pytest.approx(model.spectrum(3))
+    slope = form.cw.laplace.diff(form.z).subs(form.z, 0).evalf()
+    assert float(slope) == pytest.approx(-law.mean())
+    assert sympy.lambdify(form.z, form.G)(0.72) == pytest.approx(model.G(0.72).real)
