@@ -74,19 +74,23 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def words(name: str) -> list[str]:
+    """The words and numbers of `meanSpeed_2` and the like."""
+    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
 @lru_cache(maxsize=4096)
 def parse_heading(name: str) -> Heading:
     """Read `Duration (ms)`, `speed_rad_per_s`, `time/s`, `x_1` and the like."""
     stem, unit = _split_unit(unicodedata.normalize("NFKC", name.strip()[:200].replace("º", "°")))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem)
-    words = " ".join(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))
-    role = next((role for role, rule in _ROLES.items() if re.fullmatch(rule, words)), None)
+    phrase = " ".join(words(stem))
+    role = next((role for role, rule in _ROLES.items() if re.fullmatch(rule, phrase)), None)
     if role in (None, "trace"):
         if unit in HERTZ:
             role = "speed"
         elif unit in TURNS:
             role = "angle"
-        elif not words and unit in SECONDS:
+        elif not phrase and unit in SECONDS:
             role = "time"
     return Heading(role, unit, stem)
 

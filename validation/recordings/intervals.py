@@ -8,7 +8,7 @@ import numpy as np
 
 from renewal import InputError
 from validation.recordings.chains import Found, alternating, chain
-from validation.recordings.headers import SECONDS, fold, parse_heading
+from validation.recordings.headers import SECONDS, fold, parse_heading, words
 from validation.recordings.layout import Layout, trace_name
 from validation.recordings.options import ReadOptions, listing
 from validation.recordings.states import (
@@ -32,6 +32,7 @@ from validation.recordings.timing import (
     without_repeats,
 )
 
+_EARLIER = {"previous", "prev", "from", "old", "before"}
 Result = tuple[list[Found], Labels]
 
 
@@ -79,7 +80,11 @@ def read_switches(layout: Layout, options: ReadOptions, guesses: list[str]) -> R
         first, labels = first_state(options, table.source)
     else:
         (all_states,), labels = read_states(table, [state], options, guesses)
-        guesses.append(f"Column {table.name(state)!r} is the state that begins at each switch.")
+        ends = bool(set(words(table.name(state))) & _EARLIER)
+        if ends:
+            all_states = np.where(all_states == UNKNOWN, UNKNOWN, 1 - all_states).astype(np.int8)
+        which = "ends" if ends else "begins"
+        guesses.append(f"Column {table.name(state)!r} is the state that {which} at each switch.")
     traces = []
     for name, part, rows, column in _lists(layout, columns):
         times = read_times(part, column) * seconds_per_unit(part, column, options, guesses)

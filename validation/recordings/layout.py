@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from renewal import InputError
-from validation.recordings.headers import SECONDS, fold, parse_heading
+from validation.recordings.headers import SECONDS, fold, parse_heading, words
 from validation.recordings.limits import check_trace_count
 from validation.recordings.options import SIGNALS, ReadOptions, choose, listing
 from validation.recordings.states import KNOWN_STATES, state_in_name
@@ -16,6 +17,14 @@ from validation.recordings.table import Ints, Table
 
 _SHORTEST_TRACE = 16
 _BOOKKEEPING = ("time", "frame", "index", "trace", "start_seen", "end_seen", "censored")
+_QUALIFIERS = frozenset(
+    re.findall(
+        r"\w+",
+        "sd std stdev sigma se sem err error var variance uncertainty abs absolute magnitude raw "
+        "smooth smoothed filt filtered mean avg average median rolling min max norm normalised "
+        "normalized fit fitted corrected wrapped unwrapped cumulative diff delta previous",
+    )
+)
 _SIGNAL_ROLES = {"state": ("state",), "speed": ("speed",), "angle": ("angle",), "xy": ("x", "y")}
 
 
@@ -104,8 +113,11 @@ def signal_columns(layout: Layout, guesses: list[str]) -> list[int]:
         and (layout.signal == "state" or not table.is_text(column))
         and not (layout.signal != "angle" and _rises_evenly(table, column))
     ]
-    if not named and len(columns) > 1 and layout.signal != "xy" and not table.is_transposed:
-        guesses.append(f"Each of {len(columns)} columns is a trace (--columns).")
+    if len(columns) > 1 and not table.is_transposed:
+        _require_alike(table, columns)
+        if layout.signal != "xy":
+            which = f", {listing([table.name(c) for c in columns], 4)}," if table.names else ""
+            guesses.append(f"Each of {len(columns)} columns{which} is a trace (--columns).")
     if not columns:
         for column in candidates:
             table.numbers(column)
@@ -114,6 +126,19 @@ def signal_columns(layout: Layout, guesses: list[str]) -> list[int]:
     if names := [table.name(c) for c in sorted(ignored) if table.names or not table.is_empty(c)]:
         guesses.append(f"Ignored the column(s) {listing(names)} (--columns).")
     return columns
+
+
+def _require_alike(table: Table, columns: list[int]) -> None:
+    """`speed` beside `speed_sd` or `smoothed speed` is one cell, and must not pass for two."""
+    names = [table.name(column) for column in columns]
+    headings = [parse_heading(name) for name in names]
+    qualified = {frozenset(words(heading.stem)) & _QUALIFIERS for heading in headings}
+    stems = {fold(heading.stem) for heading in headings}
+    if len(qualified) > 1 or len({(fold(h.stem), h.unit) for h in headings}) > len(stems):
+        raise InputError(
+            f"{table.source} has the columns {listing(names)}, which seem to be versions of one "
+            "trace rather than several traces. Name those to fit with --columns"
+        )
 
 
 def trace_name(group: str | None, table: Table, column: int, count: int) -> str:

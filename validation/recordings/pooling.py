@@ -159,7 +159,8 @@ def _account(trace: Found, segments: Sequence[Segment]) -> Trace:
     own = Record(segments)
     lengths: dict[str, list[float]] = {}
     for gap in gaps:
-        lengths.setdefault(gap.reason, []).append(gap.end - gap.start)
+        is_rounding = gap.end - gap.start < 1e-12 * abs(gap.end)
+        lengths.setdefault(gap.reason, []).append(0 if is_rounding else gap.end - gap.start)
     notes = [
         f"{reason} ({len(cut)} gap{'s' * (len(cut) > 1)}" + f", {sum(cut):.3g} s" * any(cut) + ")"
         for reason, cut in lengths.items()

@@ -16,7 +16,14 @@ from validation.recordings.layout import Layout, signal_columns, trace_name
 from validation.recordings.limits import check_trace_count
 from validation.recordings.options import ReadOptions, listing
 from validation.recordings.orbit import find_angle
-from validation.recordings.states import UNKNOWN, Labels, given_labels, read_states
+from validation.recordings.states import (
+    CCW,
+    UNKNOWN,
+    Labels,
+    given_labels,
+    read_states,
+    require_sign_as_named,
+)
 from validation.recordings.table import Floats, Table
 
 
@@ -31,6 +38,7 @@ class Sampled:
             states, self.labels = read_states(table, columns, options, guesses)
             self._states = dict(zip(columns, states, strict=True))
         elif options.positive is None:
+            require_sign_as_named(table, columns, CCW, options)
             what = {
                 "speed": "A positive speed is",
                 "angle": "A rising angle is",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from renewal import InputError
-from validation.recordings.headers import fold
+from validation.recordings.headers import fold, words
 from validation.recordings.options import ReadOptions, listing
 from validation.recordings.table import Table
 
@@ -62,6 +62,8 @@ def read_states(
     for name in sorted(counts, key=lambda name: -counts[name]):
         spellings.setdefault(state_key(name), name)
     meanings, labels = assign_states(spellings, options, guesses)
+    if "1" in meanings and not (options.labels and "1" in options.label_names):
+        require_sign_as_named(table, columns, meanings["1"], options)
     states = []
     for column, (names, places) in zip(columns, parsed, strict=True):
         if strange := [i for i, name in enumerate(names) if state_key(name) not in meanings]:
@@ -74,6 +76,27 @@ def read_states(
         lookup = [*(meanings[state_key(name)] for name in names), UNKNOWN]
         states.append(np.array(lookup, dtype=np.int8)[places])
     return states, labels
+
+
+def require_sign_as_named(
+    table: Table, columns: Sequence[int], one: int, options: ReadOptions
+) -> None:
+    """Stop if a header such as `is_ccw` or `state (1=CCW)` speaks against 1 being `one`."""
+    keys = [state_key(label) for label in given_labels(options)]
+    assumed = keys[0] if one == CW else keys[1]
+    for column in () if options.positive else columns:
+        said = [state_key(word) for word in words(table.name(column))]
+        named = [word for word in said if word in keys]
+        values = [word for word in said if word in ("0", "1")]
+        if len(named) == len(values) and "0" in values:
+            agrees = named[values.index("0")] != assumed
+        else:
+            agrees = named[:1] in ([], [assumed])
+        if not agrees:
+            raise InputError(
+                f"{table.source} has a column {table.name(column)!r}, but 1 or a positive value "
+                f"would be read as {assumed.upper()}. Say which it is: --positive cw or ccw"
+            )
 
 
 def assign_states(
