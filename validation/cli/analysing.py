@@ -49,6 +49,7 @@ def run(
     workers: Workers = None,
     method: Method = "spectrum",
     shape: Shape = "auto",
+    resamples: Resamples = RESAMPLES,
     out: Folder = None,
     figures: Figures = None,
     overwrite: Overwrite = False,
@@ -70,7 +71,12 @@ def run(
     )
     with progress_bar("fitting") as update:
         fitted = fitting.fit(
-            record, method=method, shape=shape, symmetric=symmetric, progress=update
+            record,
+            method=method,
+            shape=shape,
+            symmetric=symmetric,
+            resamples=resamples,
+            progress=update,
         )
         checked = checks.check(record, fitted)
     with progress_bar("reporting"):

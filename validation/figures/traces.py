@@ -51,7 +51,7 @@ class Stretch:
     def envelope(self, columns: int, smoothed: bool = False) -> tuple[Floats, Floats]:
         """The signal within the span, cut down to its extremes in each of `columns`."""
         assert self.signal is not None
-        values = self.signal.smoothed if smoothed else self.signal.values
+        values = np.asarray(self.signal.smoothed if smoothed else self.signal.values)
         times = self.signal.times
         count = int(np.searchsorted(times, self.span[1]))
         times, values = times[:count], values[:count]
@@ -59,7 +59,7 @@ class Stretch:
             return times, values
         starts = np.arange(columns) * count // columns
         extremes = np.c_[np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-        return np.repeat(times[starts], 2), extremes.ravel().astype(float)
+        return np.repeat(times[starts], 2), extremes.ravel()
 
 
 @styled()

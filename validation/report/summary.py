@@ -48,6 +48,8 @@ def describe_recording(recording: Recording) -> str:
         lines.append(f"Left out {len(left_out)} of {len(recording.traces)} traces:")
         kinds = Counter((trace.reason or "").partition(":")[0] for trace in left_out)
         lines += [f"  {count} × {kind}" for kind, count in kinds.most_common(_MOST_REASONS)]
+    if still := sum(trace.used and not trace.n_switches for trace in recording.traces):
+        lines.append(f"{still} of the traces used never switch")
     if cut := sum(trace.used and bool(trace.gaps) for trace in recording.traces):
         lines.append(f"{cut} of the traces used have gaps")
     if recording.guesses:
