@@ -190,7 +190,8 @@ def bias(settings: Settings) -> Iterator[Trial]:
             naive = np.concatenate((record.intervals("cw"), record.intervals("ccw"))).mean()
             return [found.mean_cw.value / truth - 1, naive / truth - 1]
 
-        return Trial(case, {"fitted": BIAS, "naive": None}, run)
+        # For other shapes the correction for frames is approximate, and its error is only shown.
+        return Trial(case, {"fitted": BIAS if shape == "exponential" else None, "naive": None}, run)
 
     def seen(source: Source, dead_time: float, frame: float | None, rng: Generator) -> Record:
         record = impose_dead_time(source(rng), dead_time)

@@ -16,6 +16,7 @@ from renewal.arguments import Floats
 from validation.fitting.dwells import DwellObjective
 from validation.fitting.ensemble import refit
 from validation.fitting.problem import Problem
+from validation.fitting.spectra import SpectrumObjective
 
 _SIMULATIONS = 199
 _GROUPS = (2, 4, 8, 16, 32)
@@ -39,9 +40,9 @@ def goodness_p(
         sizes = [expected * (objective.strata == each) for each in np.unique(objective.strata)]
         members, weights = _groups(sizes, _LEAST_EXPECTED)
     else:
-        resampled = objective.resample(_SIMULATIONS, rng).data
-        # The scatter of the resamples, correlations included, about the model's spectrum.
-        simulated = resampled.copy()
+        assert isinstance(objective, SpectrumObjective)
+        # The record's own scatter, correlations included, about the model's spectrum.
+        simulated = objective.reflected(_SIMULATIONS, rng)
         simulated[:, 0, :-1] *= np.exp(features[0, :-1])
         residuals = _of_spectrum
         members, weights = _groups([_spectrum_sizes(objective.data[1])], 1)

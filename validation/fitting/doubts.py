@@ -12,7 +12,9 @@ from validation.fitting.missed import Instrument
 from validation.fitting.result import NOT_IDENTIFIED, Fit, Quantity
 
 _MOST_HIDDEN = 1.3
-_SOME_MISSED, _MUCH_MISSED = 0.1, 0.5
+_SOME_MISSED, _MUCH_MISSED = 0.1, 0.25
+# Of the intervals, in the first half frame. The error in the mean is about a quarter of this.
+_MOST_WITHIN_FRAME = 0.05
 _MOST_BEYOND = 0.25
 # Shapes within this much of the chosen one's BIC fit about as well.
 _AS_GOOD = 2
@@ -35,8 +37,8 @@ def with_doubts(fit: Fit, ensemble: Ensemble, instrument: Instrument, longest: f
         ["the mean interval"] if fit.symmetric else [f"the mean {x} interval" for x in fit.labels]
     )
     loose = any(q.status == NOT_IDENTIFIED and q.unit != "s" for q in fit.parameters.values())
+    seen = [mean.value / max(1 - fit.missed_share, 1e-9) for mean in means]
     if hides_intervals(laws, instrument) or (loose and fit.missed_share > _SOME_MISSED):
-        seen = [mean.value / max(1 - fit.missed_share, 1e-9) for mean in means]
         means = [_unsure(mean, [other]) for mean, other in zip(means, seen, strict=True)]
         warnings.append(
             f"the mean intervals rest on the shape at ages too short to be seen: by this fit "
@@ -46,7 +48,14 @@ def with_doubts(fit: Fit, ensemble: Ensemble, instrument: Instrument, longest: f
     elif fit.missed_share > _MUCH_MISSED:
         warnings.append(
             f"by this fit {fit.missed_share:.0%} of the switches were missed; it holds only if the "
-            "shape goes on to ages too short to be seen"
+            "shape goes on to ages too short to be seen. The intervals that are seen average "
+            f"{sum(seen) / 2:.3g} s"
+        )
+    within_frame = max(law.cumulative((instrument.frame or 0) / 2) for law in laws)
+    if within_frame > _MOST_WITHIN_FRAME and fit.method == "dwells" and fit.shape != "exponential":
+        warnings.append(
+            "many intervals are shorter than a frame, and for this shape their correction is "
+            "approximate: the means may be off by a few per cent beyond their 95% intervals"
         )
     rivals = [row for row in fit.comparison if row.bic < _AS_GOOD and row.converged]
     for i, (name, law) in enumerate(zip(names, laws, strict=False)):

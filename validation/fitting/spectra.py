@@ -97,7 +97,7 @@ class SpectrumObjective(WhittleObjective):
         self._unit_data = np.zeros((self._units.count, *rows.shape[1:]))
         np.add.at(self._unit_data, self._units.of, rows)
         self._sizes = np.bincount(self._units.of, lengths).astype(float)
-        self.data = rows.sum(axis=0)
+        self._rows, self.data = rows, rows.sum(axis=0)
 
     def _stretches(self, record: Record, cycle: float, memory: float) -> list[Stretch]:
         wanted = min(1.5 * math.sqrt(record.n_switches), _MOST_PARTS)
@@ -112,6 +112,19 @@ class SpectrumObjective(WhittleObjective):
             "the intervals (method 'dwells')",
         )
         return parts
+
+    def reflected(self, n: int, rng: np.random.Generator) -> Floats:
+        """n data sets in which each stretch's departure from the whole has a random sign.
+
+        They scatter as the observed one does, with tails no heavier for coming from few parts.
+        """
+        rows, data, freedom = self._rows, self.data, max(len(self._rows) - 1, 1)
+        departures = rows[:, 0] - rows[:, 1] * (data[0] / np.maximum(data[1], 1e-300))
+        departures *= math.sqrt(1 + 1 / freedom)
+        signs = rng.choice([-1.0, 1.0], (n, len(rows)))
+        result = np.repeat(data[None], n, axis=0)
+        result[:, 0] = np.maximum(data[0] + signs @ departures, 0.01 * data[0])
+        return result
 
     def resample(self, n: int, rng: np.random.Generator) -> Resampled:
         return self._units.resample(self._unit_data, self._sizes, n, rng)

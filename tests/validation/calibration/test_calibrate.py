@@ -46,8 +46,10 @@ def test_the_tests_have_their_size_and_power():
 def test_the_fits_remove_the_bias_of_the_naive_mean():
     result = calibrate("bias", records=10, sizes=[5000])
     for row in result.rows:
-        if row.quantity == "fitted":
+        if row.target:
             assert abs(row.value) < 4 * row.error < 0.05
+        elif row.quantity == "fitted":
+            assert abs(row.value) < 0.05
         else:
             assert abs(row.value) > 0.1
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False)) == result.to_dict()

@@ -83,6 +83,16 @@ def test_a_mean_beyond_the_longest_observation_is_not_identified():
     assert found.parameters["rate"].ci[0] < 0.1 < found.parameters["rate"].ci[1]
 
 
+def test_large_or_approximate_corrections_are_pointed_out():
+    def warnings(record):
+        return " ".join(fit(record, shape="gamma", symmetric=True, resamples=0).warnings)
+
+    record = cases.symmetric(Gamma(2, 20)).sample(3000, 7)
+    assert "approximate" in warnings(sample_frames(record, 0.05))
+    assert "too short to be seen" in warnings(impose_dead_time(record, 0.04))
+    assert not warnings(sample_frames(record, 0.01))
+
+
 def test_a_stated_dead_time_is_imposed():
     record = cases.poisson(0.1).sample(500, 2)
     stated = Record(record.segments, dead_time=0.02)
