@@ -56,8 +56,8 @@ def dask_executor(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError as error:
         raise InputError(
-            "--scheduler needs dask.distributed; in the motorswitch folder run "
-            'pip install ".[cluster]"'
+            "--scheduler needs dask.distributed; install it with "
+            "python -m pip install 'motorswitch[cluster]'"
         ) from error
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
