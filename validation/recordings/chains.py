@@ -19,7 +19,7 @@ class Found:
     """The intervals of one trace, before a resolution is imposed on them.
 
     `resolution` is the shortest interval, in seconds, that its noise lets one trust, and
-    `refusal` the reason to leave it out.
+    `refusal` the reason to leave it out. `doubt` is a warning for the user if it is kept.
     """
 
     name: str
@@ -29,6 +29,7 @@ class Found:
     resolution: float = 0.0
     signal: Signal | None = None
     refusal: str | None = None
+    doubt: str | None = None
 
 
 def chain(

@@ -11,15 +11,16 @@ from renewal import Segment
 from validation.recordings import screening
 from validation.recordings.chains import Found
 from validation.recordings.clock import Clock
+from validation.recordings.following import follow
 from validation.recordings.levels import Levels, find_levels, hides_reversals
 from validation.recordings.options import ReadOptions
 from validation.recordings.recording import Gap, Signal
 from validation.recordings.reversals import check_reversals, find_resolution, find_reversals
 from validation.recordings.rotation import Speed, Speeds
 from validation.recordings.screening import Cut, Unusable, edges_of, runs
+from validation.recordings.spells import Spells
 from validation.recordings.table import Floats, Ints
 
-_THRESHOLD = 0.4  # of each state's speed
 _LEAST_USABLE = 0.25  # of the frames
 
 
@@ -45,25 +46,28 @@ def find_switches(name: str, speed: Speed, clock: Clock, options: ReadOptions) -
     centre = sum(manual) / 2 if manual else 0.0
     centred = speed._replace(values=speed.values - np.float32(centre)) if centre else speed
     cuts = screening.cuts_of(np.isnan(speed.values), screening.MISSING)
+    longest_pause, lost = options.max_pause / clock.interval, None
     try:
         values, levels = _screen(centred, cuts, options)
         if manual:
             high = manual[1] - centre
             low = -high
             levels = levels or Levels(low, high, high, math.inf, options.window or 1)
+            stretches, levels = find_reversals(
+                values, levels, (low, high), longest_pause, cuts, options
+            )
         elif levels is None:
             raise Unusable("stuck, or too noisy: it never turns steadily")
         elif not options.window and hides_reversals(values, levels.window):
             raise Unusable(screening.UNRESOLVED)
         else:
-            low, high = _THRESHOLD * levels.down, _THRESHOLD * levels.up
-        longest_pause = options.max_pause / clock.interval
-        stretches, levels = find_reversals(
-            values, levels, (low, high), longest_pause, cuts, options
-        )
+            usual = levels.faster
+            turn = 1 / clock.interval if speed.unit else None
+            stretches, levels, lost = follow(values, levels, turn, longest_pause, cuts, options)
+            low, high = levels.thresholds
         frames = find_resolution(stretches, levels)
         if not manual:
-            turns_per_frame = levels.faster * clock.interval if speed.unit else math.inf
+            turns_per_frame = usual * clock.interval if speed.unit else math.inf
             check_reversals(stretches, levels, frames, turns_per_frame)
     except Unusable as reason:
         signal = Signal(clock.start, clock.interval, speed.values, "speed", speed.unit)
@@ -78,6 +82,16 @@ def find_switches(name: str, speed: Speed, clock: Clock, options: ReadOptions) -
         Signal(
             clock.start, clock.interval, speed.values, "speed", speed.unit, shown, levels.window
         ),
+        doubt=_describe(lost, speed.unit, clock, options) if lost else None,
+    )
+
+
+def _describe(lost: Spells, unit: str, clock: Clock, options: ReadOptions) -> str:
+    longest = np.argmax(lost.lengths)
+    speed = f"{lost.speed[longest] * (-1 if options.positive == 'cw' else 1):.2g} {unit}".strip()
+    return (
+        f"turns slowly but steadily for {lost.lengths.sum() * clock.interval:.3g} s or more, as at "
+        f"{speed} from {clock.start + lost.first[longest] * clock.interval:.6g} s"
     )
 
 

@@ -137,8 +137,11 @@ def sharpen(
 
 
 @_kernel
-def measure(speeds: Any, means: Any, edges: Any, starts_up: bool) -> Any:
-    """For each interval, in its own direction: the sum of its speeds, and its highest mean."""
+def measure(speeds: Any, means: Any, edges: Any, starts_up: bool, full: Any) -> Any:
+    """For each interval, in its own direction: the sum of its speeds, and its highest mean.
+
+    A frame shared with a much faster neighbour counts at half its own `full` speed or more.
+    """
     travel, peaks = np.empty(edges.size - 1), np.empty(edges.size - 1)
     sign = np.float32(1 if starts_up else -1)
     for k in range(travel.size):
@@ -148,6 +151,9 @@ def measure(speeds: Any, means: Any, edges: Any, starts_up: bool) -> Any:
             total += own_speeds[i]
             peak = max(peak, sign * own_means[i])
         travel[k], peaks[k] = sign * total, peak
+        for shared, beyond in ((edges[k], edges[k] - 1), (edges[k + 1] - 1, edges[k + 1])):
+            if 0 <= beyond < speeds.size and -sign * speeds[beyond] > 5 * full[k]:
+                travel[k] += max(0.5 * full[k] - sign * speeds[shared], 0)
         sign = -sign
     return travel, peaks
 
@@ -177,3 +183,48 @@ def time_reversals(speeds: Any, means: Any, edges: Any, full: Any, shortest: int
                 if shortfall > greatest:
                     greatest, edges[k] = shortfall, i
     return transits
+
+
+@_kernel
+def block_means(values: Any, length: int, low: float, high: float) -> Any:
+    """The mean of each whole block; NaN unless it lies between `low` and `high`."""
+    means = np.empty(values.size // length, np.float32)
+    for k in range(means.size):
+        total = np.float32(0)
+        for i in range(k * length, (k + 1) * length):
+            total += values[np.uintp(i)]
+        means[k] = total / length if low * length < total < high * length else np.nan
+    return means
+
+
+@_kernel
+def one_way_runs(means: Any, shift: float, fewest: int) -> Any:
+    """Each run on one side of -`shift`, with `fewest` values between its ends, which are mixed.
+
+    A row holds its first place and its stop, then the mean of the inner values, their standard
+    deviation, and the same as judged from the steps between neighbours.
+    """
+    rows = np.empty((means.size // (fewest + 2), 5))
+    count, first = 0, 0
+    while first + fewest + 2 <= means.size:
+        if math.isnan(means[first + fewest + 1]):
+            first += fewest + 2
+            continue
+        stop = first + 1
+        while stop < means.size and (means[stop] + shift) * (means[first] + shift) > 0:
+            stop += 1
+        size = stop - first - 2
+        if size >= fewest:
+            total = squares = steps = 0.0
+            for i in range(first + 1, stop - 1):
+                total += means[i]
+            for i in range(first + 1, stop - 1):
+                squares += (means[i] - total / size) ** 2
+            for i in range(first + 2, stop - 1):
+                steps += (means[i] - means[i - 1]) ** 2
+            rows[count, 0], rows[count, 1], rows[count, 2] = first, stop, total / size
+            rows[count, 3] = math.sqrt(squares / (size - 1))
+            rows[count, 4] = math.sqrt(steps / (size - 1) / 2)
+            count += 1
+        first = stop
+    return rows[:count]

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from validation.recordings.rotation import Speeds
-from validation.recordings.table import Flags, Floats
+from validation.recordings.table import Flags, Floats, Ints
 
 _GROUP = 16  # means that are judged together
 _STEADY = 2.5  # mean over spread of |speed|: pure noise has 1.3 to 1.7
 _FEWEST_GROUPS, _MOST_GROUPS = 256, 1024  # sampled from a long trace
 _WINDOWS = sorted({round(2 ** (n / 2)) for n in range(33)})
 _SIGNAL_TO_NOISE = 3.0
+_THRESHOLD = 0.4  # of each state's speed
 
 
 class Levels(NamedTuple):
@@ -32,6 +33,10 @@ class Levels(NamedTuple):
     @property
     def faster(self) -> float:
         return max(self.up, -self.down)
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        return _THRESHOLD * self.down, _THRESHOLD * self.up
 
     @property
     def shortest(self) -> int:
@@ -66,6 +71,37 @@ def find_levels(speeds: Speeds, window: int | None = None) -> Levels | None:
     candidates = [levels for share, levels in tried if share >= 0.6 * best]
     clearest = min(candidates, key=lambda levels: levels.noise / levels.slower)
     return next(filter(_is_clear, candidates), clearest)
+
+
+def slowed(
+    levels: Levels, speeds: Speeds, first: Ints, stop: Ints, own: Floats, may_lengthen: bool
+) -> Levels:
+    """The levels lowered to the slowest spells that stand clear of their noise.
+
+    The spells run from `first` to `stop`, each at its `own` speed.
+    """
+    slowest = np.argsort(np.abs(own))[: min(own.size // 4 + 8, _FEWEST_GROUPS)]
+    spells = [speeds[first[k] : stop[k]][: 2**14] for k in slowest]
+
+    def noise_at(n: int) -> float:
+        means = [s[: s.size // n * n].reshape(-1, n).mean(axis=1)[1:-1] for s in spells]
+        steps = np.concatenate([np.empty(0), *map(np.diff, means)])
+        # A few spells may have been picked for their chance calm.
+        least = levels.noise * np.sqrt(levels.window / n) if steps.size < 50 else 0.0
+        return max(_spread(steps) / np.sqrt(2), least) if steps.size >= 4 else np.inf
+
+    # Next to a fast state, a short interval has but one window in which to show itself.
+    target = _quantile(np.abs(own), 0.1) / (_SIGNAL_TO_NOISE + 1)
+    longest = _quantile(stop - first, 0.5) / 3 if may_lengthen else 0
+    windows = [levels.window, *(n for n in _WINDOWS if levels.window < n <= longest)]
+    window = next((n for n in windows if noise_at(n) <= target), levels.window)
+    noise = noise_at(window)
+    clear = own[np.abs(own) >= _SIGNAL_TO_NOISE * noise]
+    down = min(_quantile(-clear[clear < 0], 0.1) or np.inf, -levels.down)
+    up = min(_quantile(clear[clear > 0], 0.1) or np.inf, levels.up)
+    if -down < 0.8 * levels.down and up > 0.8 * levels.up:
+        return levels
+    return Levels(-down, up, noise, levels.frame_noise, window)
 
 
 def hides_reversals(speeds: Speeds, window: int) -> bool:
@@ -154,7 +190,9 @@ def _level(means: Floats, typical: float, noise: float) -> float:
     found = inner(floor, 5)
     if found.size < 3 + 0.1 * np.count_nonzero(np.abs(means) < floor):
         found = inner(min(1.5 * noise, 0.5 * typical) + 0.1 * typical, 3)
-    return max(_quantile(found, 0.5), 0.2 * typical) if found.size > 2 else typical
+    # Anything slower is jitter, or else is found later by its steady spells.
+    level = _quantile(found, 0.5)
+    return level if found.size > 2 and level >= 0.2 * typical else typical
 
 
 def _noise(means: Floats, counts: Flags) -> float:
@@ -175,7 +213,7 @@ def _spread(deviations: Floats) -> float:
     return _quantile(np.abs(deviations), 0.8) / 1.2816
 
 
-def _quantile(values: Floats, share: float) -> float:
+def _quantile(values: Floats | Ints, share: float) -> float:
     """For a file of thousands of traces, the overhead of np.quantile outweighs all the rest."""
     place = int(share * values.size)
     return float(np.partition(values, place, axis=None)[place]) if values.size else 0.0

@@ -59,12 +59,25 @@ def pool(
         )
     if record is not None and any(trace.signal and trace.resolution for trace in used):
         _warn_if_coarse(record)
+    _warn_of_doubts(used)
     by_name: dict[str, list[Segment]] = {}
     for segment in record.segments if record else ():
         by_name.setdefault(segment.trace, []).append(segment)
     traces = tuple(_account(trace, by_name.get(trace.name, ())) for trace in found)
     scan = _resolutions_to_scan(record) if record else ()
     return Recording(traces, tuple(dict.fromkeys(guesses)), record, redo, scan)
+
+
+def _warn_of_doubts(traces: Sequence[Found]) -> None:
+    if doubts := [f"trace {trace.name!r} {trace.doubt}" for trace in traces if trace.doubt]:
+        more = f"; and {len(doubts) - 5} more" * (len(doubts) > 5)
+        warnings.warn(
+            f"{'; '.join(doubts[:5])}{more}. That is too slow to tell from a pause, and was cut "
+            "out, so switches may be missing and the bias wrong. Look at the trace, then set "
+            "--threshold LOW,HIGH (and --window), or leave it out with --select",
+            ResultWarning,
+            stacklevel=5,
+        )
 
 
 def _warn_if_coarse(record: Record) -> None:

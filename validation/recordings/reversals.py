@@ -94,9 +94,9 @@ def _decode(
     edges = edges_of(is_up)
     middle = 0.0 if is_manual else (levels.down + levels.up) / 2
     sharpen(speeds, edges, is_up[0], middle, levels.cap, levels.window)
-    travel, peaks = measure(speeds, means, edges, is_up[0])
-    ups, lengths = np.arange(peaks.size) % 2 != is_up[0], np.diff(edges)
+    ups, lengths = np.arange(edges.size - 1) % 2 != is_up[0], np.diff(edges)
     full = np.where(ups, levels.up, -levels.down)
+    travel, peaks = measure(speeds, means, edges, is_up[0], full)
     # A paused cell jitters across a threshold, but neither gets up to speed nor gets anywhere.
     is_real = peaks >= np.minimum(0.7 * full, 4 * levels.noise)
     is_real &= travel >= 0.4 * full * np.minimum(lengths, shortest)
@@ -136,10 +136,15 @@ def check_reversals(
         raise Unusable("stuck: it only creeps or rocks")
     if n_switches > 5 and lengths[lengths < frames].sum() > _MOST_UNRESOLVED * lengths.sum():
         raise Unusable(UNRESOLVED)
-    # Smooth noise turns round slowly. So does a bead, but it reaches the same speed each time.
+    check_two_speeds(stretches, levels)
+
+
+def check_two_speeds(stretches: Sequence[Stretch], levels: Levels) -> None:
+    """Smooth noise turns round slowly. So does a bead, but it reaches the same speed each time."""
+    lengths = np.concatenate([np.diff(stretch.edges) for stretch in stretches])
     transits = np.concatenate([stretch.transits for stretch in stretches])
     slow = min(1.5 * levels.shortest, 0.15 * lengths.mean())
-    if lengths.size > 5 and n_switches and np.median(transits) > slow:
+    if lengths.size > 5 and transits.size and np.median(transits) > slow:
         peaks = np.concatenate([stretch.peaks for stretch in stretches])
         ups = np.concatenate([np.arange(s.peaks.size) % 2 != s.starts_up for s in stretches])
         changes = np.concatenate([np.diff(np.log(peaks[ups == up])) for up in (True, False)])

@@ -8,10 +8,12 @@ import numpy as np
 
 from validation.recordings.levels import Levels
 from validation.recordings.rotation import Speed, Speeds
+from validation.recordings.spells import find_fast_spells
 from validation.recordings.table import Flags, Ints
 
 Cut = tuple[int, int, str]
 NOISE, ALIASED, PAUSE, MISSING = "tracking noise", "aliased rotation", "pause", "missing samples"
+SLOW = "slow rotation"
 UNRESOLVED = "it reverses too often to be told from noise"
 
 # The share of wild frames in good and in lost tracking.
@@ -19,6 +21,7 @@ _WILD_IF_GOOD, _WILD_IF_LOST = 0.02, 0.25
 _MARGIN = 8  # frames
 _SHORTEST_ISLAND = 48
 _SHORTEST_SPELL = 8
+_AROUND_FAST = 64  # windows, for the intervals that are too short to be spells themselves
 
 
 class Unusable(Exception):
@@ -42,6 +45,21 @@ def cuts_of(flags: Flags, reason: str) -> list[Cut]:
 
 def find_wild_frames(speed: Speed, levels: Levels | None) -> Flags:
     """Frames in which the speed leaps, or is too near half a turn a frame."""
+    is_wild = _wild_frames(speed, levels)
+    if levels is None or not (is_wild[2:] & is_wild[1:-1] & is_wild[:-2]).any():
+        return is_wild
+    # Where the motor has sped up, it is judged by the speed that it has there.
+    fast = find_fast_spells(speed.values, levels)
+    fast = fast.where(np.abs(fast.speed) < 0.75 * (speed.limit or math.inf))
+    margin = _AROUND_FAST * levels.window
+    for k in np.argsort(np.abs(fast.speed)):
+        near, top = slice(max(fast.first[k] - margin, 0), fast.stop[k] + margin), abs(fast.speed[k])
+        own = speed._replace(values=speed.values[near])
+        is_wild[near][1:-1] = _wild_frames(own, levels._replace(down=-top, up=top))[1:-1]
+    return is_wild
+
+
+def _wild_frames(speed: Speed, levels: Levels | None) -> Flags:
     from validation.recordings.kernels import wild_frames
 
     jump = max(2 * levels.faster, 5 * levels.frame_noise) if levels else math.inf
