@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from renewal import Gamma, Record
+from renewal import Exponential, Gamma, Record, TwoState
 from validation.calibration import cases
 from validation.checks.cells import cells_test
 from validation.checks.checking import goodness_test, poisson_test
@@ -208,6 +208,14 @@ def bias(settings: Settings) -> Iterator[Trial]:
         )
     short = partial(cases.windows, cases.poisson(1), min(n // 5, 200), 5.0)
     yield trial("Poisson 1 s, in records of 5 s", "exponential", 1, short)
+
+    def rare_pulses(rng: Generator) -> list[float]:
+        record = TwoState(Exponential(10), Exponential(0.1)).sample(min(settings.sizes), rng)
+        found = fit(record, method="spectrum", shape="exponential", resamples=0)
+        return [found.mean_ccw.value / 10 - 1]
+
+    if "spectrum" in settings.methods:
+        yield Trial("Poisson 10 s between pulses of 0.1 s, spectrum", {"fitted": BIAS}, rare_pulses)
     gamma = partial(cases.symmetric(Gamma(2, 20)).sample, n)
     yield trial("gamma of shape 2, 0.1 s, 20 frames/s", "gamma", 0.1, partial(seen, gamma, 0, 0.05))
 

@@ -77,8 +77,11 @@ def highest_frequency(record: Record) -> float:
 def binned(parts: Sequence[Stretch], edges: Floats, frame: float | None) -> Binned:
     """The ordinates at each stretch's own Fourier frequencies, where its mean has no effect."""
     sums = np.zeros((4, len(parts), edges.size - 1))
+    # Of all stretches: by its own switches, a busy one would get more weight, and bias the mean.
+    rate = sum(part.times.size for part in parts) / sum(part.length for part in parts)
     for row, part in enumerate(parts):
-        for frequency, power in _fourier_ordinates(part, edges[-1], frame):
+        most = min(max(round(32 * rate * part.length), 256), _MOST_MODES)
+        for frequency, power in _fourier_ordinates(part, edges[-1], most, frame):
             # The factor keeps an ordinate that lies on an edge in one bin in any unit of time.
             bounds = np.searchsorted(frequency, edges * (1 - 1e-9))
             filled = np.flatnonzero(np.diff(bounds))
@@ -89,11 +92,10 @@ def binned(parts: Sequence[Stretch], edges: Floats, frame: float | None) -> Binn
 
 
 def _fourier_ordinates(
-    part: Stretch, highest: float, frame: float | None
+    part: Stretch, highest: float, most: int, frame: float | None
 ) -> Iterator[tuple[Floats, Floats]]:
     """Far more ordinates than switches add nothing, so ever fewer are taken at high frequency."""
     last = math.floor(highest * part.length * (1 + 1e-9))
-    most = min(max(32 * part.times.size, 256), _MOST_MODES)
     jumps, done, stride = part.jumps(), 0, 1
     while (first := done // stride + 1) * stride <= last:
         n = min(most, last // stride) - first + 1

@@ -55,11 +55,11 @@ def derive_rows(
         near = peak.frequency_hz * np.exp(np.linspace(-reach, reach, 81))
         frequency = np.union1d(frequency[apart], near)
     spectra = Transform(grid, math.tau * np.append(lowest / 10, frequency))(cumulatives(grid.nodes))
-    psd = np.maximum(spectra.psd, 1e-300)
+    psd = np.maximum(spectra.psd, 1e-15 * spectra.psd.max() + 1e-300)
     peak_hz, ratio = _peaks(frequency, psd[:, 1:] / psd[:, :1])
     if peak and peak_hz[0]:
         peak_hz *= peak.frequency_hz / peak_hz[0]
-        ratio = 1 + (ratio - 1) * (peak.ratio - 1) / (ratio[0] - 1)
+        ratio = 1 + (ratio - 1) / (ratio[0] - 1) * (peak.ratio - 1)
     if peak:
         peak_hz[0], ratio[0] = peak.frequency_hz, peak.ratio
     return Derived(
@@ -80,6 +80,7 @@ def _peaks(frequency: Floats, ratio: Floats) -> tuple[Floats, Floats]:
     left, right = np.diff(y, axis=0) / np.diff(x, axis=0)
     bend = np.minimum((right - left) / (x[2] - x[0]), -1e-12)
     summit = np.clip((x[0] + x[1]) / 2 - left / (2 * bend), x[0], x[2])
-    height = np.exp(y[0] + (summit - x[0]) * (left + bend * (summit - x[1])))
+    # Beside a line narrower than the grid, the parabola may soar.
+    height = np.exp(np.minimum(y[0] + (summit - x[0]) * (left + bend * (summit - x[1])), y[1] + 1))
     real = ratio.max(axis=1) > 1 + _LEAST_RISE
     return np.where(real, np.exp(summit), 0), np.where(real, np.maximum(height, 1 + _LEAST_RISE), 1)

@@ -33,7 +33,7 @@ def _exact(law: Propensity, record: Record, is_cw: bool) -> float:
     faint = complete[density < 1e-290]
     with np.errstate(divide="ignore"):
         total = np.log(density[density >= 1e-290]).sum()
-        total += (np.log(law.propensity(faint)) - law.cumulative(faint)).sum()
+        total += (np.log(np.minimum(law.propensity(faint), 1e300)) - law.cumulative(faint)).sum()
         total -= law.cumulative(duration[own & (fresh != ended)]).sum()
         if aged := np.count_nonzero(own & ~fresh):
             total -= aged * np.log(law.mean())

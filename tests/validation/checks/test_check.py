@@ -5,13 +5,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from renewal import Gamma, InputError, Record
+from renewal import Gamma, InputError, Record, Segment, Weibull
 from validation.calibration import cases
 from validation.checks import Checks, check
+from validation.checks.cells import cells_test
 from validation.checks.goodness import tail_probability
 from validation.checks.order import renewal_test
 from validation.estimates.instrument import impose_dead_time, sample_frames
 from validation.fitting import Fit, fit
+from validation.fitting.dwells import Intervals
 
 RECORD = cases.motor().sample(1500, 0)
 
@@ -68,6 +70,19 @@ def test_each_fault_gets_its_own_verdict():
     unlike = run(cases.windows(cases.poisson(1), 10, 200, rng, spread=0.7), "exponential")
     assert unlike.cells_p < 1e-6 < 0.01 < unlike.renewal_p
     assert "unlike cells" in answers(unlike)["poisson"]
+
+
+def test_cells_that_never_switch_differ():
+    busy = cases.windows(cases.poisson(1.25), 8, 100, np.random.default_rng(9))
+    silent = [Segment(np.array([100.0]), False, trace=f"silent {i}") for i in range(4)]
+    assert run(Record([*busy.segments, *silent]), "exponential").cells_p < 0.01
+    assert run(busy, "exponential").cells_p > 0.05
+
+
+def test_a_heavy_tail_is_not_taken_for_stuck_cells():
+    model, rng = cases.symmetric(Weibull(0.4, 0.5)), np.random.default_rng(10)
+    p = [cells_test(Intervals(cases.windows(model, 12, 40, rng))) for _ in range(40)]
+    assert np.mean(np.array(p) < 0.05) < 0.2
 
 
 def test_a_tiny_record_gets_no_number_that_it_cannot_support():

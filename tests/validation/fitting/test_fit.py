@@ -66,6 +66,22 @@ def test_unlike_cells_widen_the_interval(method):
     assert width(cells.mean_cw) > 1.8 * width(pooled.mean_cw)
 
 
+def test_rare_pulses_do_not_bias_a_spectrum_fit():
+    model, ratios = TwoState(Exponential(10), Exponential(0.1)), []
+    for seed in range(8):
+        record = model.sample(1000, seed)
+        result = fit(record, method="spectrum", shape="exponential", resamples=0)
+        ratios.append(result.mean_ccw.value / record.intervals("ccw").mean())
+    assert np.mean(ratios) == pytest.approx(1, abs=0.015)
+
+
+@pytest.mark.parametrize("shape", ["gamma", "weibull", "auto"])
+def test_constant_intervals_give_finite_numbers_and_a_warning(shape):
+    result = fit(Record.from_intervals([1, 2] * 100, starts_cw=True), shape=shape, resamples=40)
+    assert result.mean_ccw.value == pytest.approx(2, rel=0.05)
+    assert "exactly equal" in str(result) and json.dumps(result.to_dict(), allow_nan=False)
+
+
 def test_few_cells_are_flagged_unless_they_are_replicas():
     record = cases.windows(cases.motor(), 3, 50, np.random.default_rng(4))
     assert "cell to cell" in fit(record, shape="gamma", resamples=40).warnings[0]
