@@ -7,7 +7,6 @@ counts is so settled before its length is known, and plain means of the interval
 
 from __future__ import annotations
 
-import threading
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,7 +32,6 @@ class Group:
     span: float
     state: State = field(default_factory=dict)
     times: list[list[Array]] = field(default_factory=list)
-    busy: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def done(self) -> bool:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import os
 import secrets
+import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -88,10 +90,9 @@ def simulate(
     metadata = request | {"engine_reason": reason}
     try:
         compile_kernels(plan)
-        _run(groups, workers, save, progress or (lambda fraction: None))
+        with _deferred_interrupt() as interrupts:
+            _run(groups, workers, save, progress or (lambda fraction: None), interrupts)
     except KeyboardInterrupt:
-        for group in groups:  # a second Ctrl-C may have cut short the wait for the threads
-            group.busy.acquire()
         save()
         raise Interrupted(_record(groups, metadata | {"interrupted": True})) from None
     record = _record(groups, metadata)
@@ -125,14 +126,14 @@ def _run(
     workers: int,
     save: Callable[[], None],
     progress: Callable[[float], None],
+    interrupts: Sequence[int],
 ) -> None:
     """Work in rounds. Between them, every group is at rest."""
     pause, shown = threading.Event(), 0.0
 
     def work(group: Group) -> None:
-        with group.busy:
-            while not (pause.is_set() or group.done):
-                group.advance()
+        while not (interrupts or pause.is_set() or group.done):
+            group.advance()
 
     while not all(group.done for group in groups):
         started = time.monotonic()
@@ -154,7 +155,26 @@ def _run(
                 pause.set()
         for future in futures:
             future.result()
+        if interrupts:
+            return
     progress(1.0)
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[list[int]]:
+    """Note Ctrl-C in the list, and raise it at the end: within a thread pool it can deadlock."""
+    interrupts: list[int] = []
+    previous = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        yield interrupts
+        return
+    signal.signal(signal.SIGINT, lambda number, frame: interrupts.append(number))
+    try:
+        yield interrupts
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if interrupts:
+        raise KeyboardInterrupt
 
 
 def _record(groups: Sequence[Group], metadata: dict[str, Any]) -> Record | None:

@@ -56,7 +56,10 @@ except Interrupted as stop:
         while process.poll() is None and not has_switches(checkpoint):
             time.sleep(0.02)
         process.send_signal(getattr(signal, name))
-        kept = process.communicate()[0]
+        try:
+            kept = process.communicate(timeout=120)[0]
+        finally:
+            process.kill()
     assert 0 < int(kept) < SWITCHES if name == "SIGINT" else process.returncode < 0
     assert has_switches(checkpoint)
     assert simulate(PARAMETERS, switches=SWITCHES, checkpoint=checkpoint) == unbroken

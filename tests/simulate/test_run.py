@@ -1,5 +1,6 @@
 import ctypes
 import json
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -200,3 +201,20 @@ def test_a_silence_that_was_not_foreseen_ends_with_a_message(monkeypatch):
 def test_a_bad_request_is_explained(options, message):
     with pytest.raises(InputError, match=message):
         simulate(**options)
+
+
+def test_ctrl_c_is_held_back_until_the_threads_rest():
+    returned = []
+
+    def interrupt(fraction):
+        signal.raise_signal(signal.SIGINT)
+        returned.append(fraction)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(Interrupted):
+            simulate(switches=10**7, seed=1, progress=interrupt)
+        assert returned
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, previous)
