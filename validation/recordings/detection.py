@@ -105,6 +105,8 @@ def _screen(speed: Speed, cuts: list[Cut], options: ReadOptions) -> tuple[Speeds
     is_wild = screening.find_wild_frames(speed, levels)
     if is_wild.any():
         noise = screening.find_noise(speed, is_wild)
+        if noise and levels and screening.spare_fast_spells(speed, levels, is_wild):
+            noise = screening.find_noise(speed, is_wild)
         values = _without(screening.despiked(values, is_wild), noise)
         if noise or np.count_nonzero(is_wild) > 0.002 * present:
             levels = find_levels(values, options.window)

@@ -45,21 +45,6 @@ def cuts_of(flags: Flags, reason: str) -> list[Cut]:
 
 def find_wild_frames(speed: Speed, levels: Levels | None) -> Flags:
     """Frames in which the speed leaps, or is too near half a turn a frame."""
-    is_wild = _wild_frames(speed, levels)
-    if levels is None or not (is_wild[2:] & is_wild[1:-1] & is_wild[:-2]).any():
-        return is_wild
-    # Where the motor has sped up, it is judged by the speed that it has there.
-    fast = find_fast_spells(speed.values, levels)
-    fast = fast.where(np.abs(fast.speed) < 0.75 * (speed.limit or math.inf))
-    margin = _AROUND_FAST * levels.window
-    for k in np.argsort(np.abs(fast.speed)):
-        near, top = slice(max(fast.first[k] - margin, 0), fast.stop[k] + margin), abs(fast.speed[k])
-        own = speed._replace(values=speed.values[near])
-        is_wild[near][1:-1] = _wild_frames(own, levels._replace(down=-top, up=top))[1:-1]
-    return is_wild
-
-
-def _wild_frames(speed: Speed, levels: Levels | None) -> Flags:
     from validation.recordings.kernels import wild_frames
 
     jump = max(2 * levels.faster, 5 * levels.frame_noise) if levels else math.inf
@@ -67,6 +52,18 @@ def _wild_frames(speed: Speed, levels: Levels | None) -> Flags:
     if speed.limit:
         jump, fastest = min(jump, 0.55 * speed.limit), min(fastest, 0.85 * speed.limit)
     return wild_frames(speed.values, jump, fastest).view(bool)
+
+
+def spare_fast_spells(speed: Speed, levels: Levels, is_wild: Flags) -> bool:
+    """Where the motor has sped up, redo `is_wild` by its speed there. False if it never has."""
+    fast = find_fast_spells(speed.values, levels)
+    fast = fast.where(np.abs(fast.speed) < 0.75 * (speed.limit or math.inf))
+    margin = _AROUND_FAST * levels.window
+    for k in np.argsort(np.abs(fast.speed)):
+        near, top = slice(max(fast.first[k] - margin, 0), fast.stop[k] + margin), abs(fast.speed[k])
+        own = speed._replace(values=speed.values[near])
+        is_wild[near][1:-1] = find_wild_frames(own, levels._replace(down=-top, up=top))[1:-1]
+    return bool(fast.first.size)
 
 
 def find_noise(speed: Speed, is_wild: Flags) -> list[Cut]:
