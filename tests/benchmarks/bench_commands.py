@@ -15,7 +15,8 @@ TRUTH = {"motor.switch_rate": 0.2, "motor.cw_preference": 0.6, "filament.spacing
 
 def command(line, folder):
     """Wall seconds, and megabytes at the peak."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/numba", "MPLCONFIGDIR": folder}
+    environment = {key: value for key, value in os.environ.items() if "NUM_THREADS" not in key}
+    environment |= {"NUMBA_CACHE_DIR": f"{folder}/numba", "MPLCONFIGDIR": folder}
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     start = time.perf_counter()
     words = [sys.executable, "-m", "validation", *line.split()]

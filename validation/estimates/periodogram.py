@@ -35,7 +35,8 @@ class Stretch(NamedTuple):
 
     @property
     def time_in_cw(self) -> float:
-        return float(np.diff(self.times) @ self.levels)
+        # Not by @, which would wake the BLAS threads to spin beside the transform that follows.
+        return float((np.diff(self.times) * self.levels).sum())
 
     def jumps(self, mean: float = 0.0) -> Complexes:
         return np.diff(self.levels - mean, prepend=0.0, append=0.0).astype(complex)

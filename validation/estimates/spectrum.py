@@ -51,9 +51,9 @@ def estimate_spectrum(
             f"the window is {window} s; it must be finite and above a millionth of the record"
         )
     parts = stretches(record, window or math.inf)
-    lowest, highest = 1 / max(part.length for part in parts), highest_frequency(record)
     if frequencies is not None:
         return _at(_checked(frequencies, record), parts, record)
+    lowest, highest = 1 / max(part.length for part in parts), highest_frequency(record)
     if highest <= lowest:
         raise InputError(
             f"the longest stretch lasts {1 / lowest:g} s, too short for a spectrum; it needs "
