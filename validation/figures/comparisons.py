@@ -114,7 +114,8 @@ def draw_points(ax: Axes, comparison: Comparison, weight: bool = False, first: f
     data = part_of(comparison.data, comparison.data.x >= first)
     factor = data.x if weight else 1
     ax.vlines(data.x, factor * data.low, factor * data.high, color=DATA, linewidth=0.7, alpha=0.6)
-    ax.plot(data.x, factor * data.value, "o", color=DATA, markersize=2.5, label="data, 95% limits")
+    label = "data, 95% limits" if np.isfinite(data.high).any() else "data"
+    ax.plot(data.x, factor * data.value, "o", color=DATA, markersize=2.5, label=label)
     _draw_models(ax, comparison, weight)
 
 
