@@ -71,7 +71,7 @@ def two_loads(seed: int) -> Section:
     axes[1].set(xlim=(0, 3), ylim=(1e-3, 1.3))
     axes[1].legend()
     computed = [
-        f"CV {cv:.3f}, p {p_value(p)} for constant propensities, "
+        f"CV {cv:.3f}, p for constant propensities {p_value(p)}, "
         + (f"a peak at {peak.frequency_hz:.2f} Hz of {peak.ratio:.2f} S(0)" if peak else "no peak")
         for cv, p, peak in results
     ]
