@@ -31,10 +31,10 @@ from validation.cli.options import (
     constraints,
     with_reading_flags,
 )
-from validation.cli.simulating import simulate_resumably
+from validation.cli.simulating import kept_on_failure, simulate_resumably
+from validation.fitting import records, spectra
 from validation.fitting.layout import Constraints
-from validation.fitting.options import RESAMPLES, checked_shapes
-from validation.fitting.records import checked_intervals
+from validation.fitting.options import RESAMPLES, check_method, checked_resamples, checked_shapes
 from validation.outputs import unused_name
 from validation.recordings import read_recording
 from validation.report import folder, summary
@@ -63,13 +63,17 @@ def run(
     out = out or unused_name("motorswitch-run")
     folder.prepare_folder(out, figures or (), overwrite, [config])
     symmetric = states_are_alike(parameters)
-    _check_fit_options(method, shape, symmetric)
+    _check_fit_options(method, shape, symmetric, resamples)
+    if switches < (fewest := (spectra if method == "spectrum" else records).FEWEST_SWITCHES):
+        raise InputError(
+            f"--switches is {switches}, too few switches to fit; give {fewest} or more"
+        )
     # A new folder is made last, so that the same command picks the same name and resumes.
     file = out / "run.npz" if out.exists() else out.with_name(f"{out.name}.npz")
     record = simulate_resumably(
         parameters, file, switches=switches, seed=seed, engine=engine, workers=workers
     )
-    with progress_bar("fitting") as update:
+    with kept_on_failure(record, file), progress_bar("fitting") as update:
         fitted = fitting.fit(
             record,
             method=method,
@@ -79,7 +83,7 @@ def run(
             progress=update,
         )
         checked = checks.check(record, fitted)
-    with progress_bar("reporting"):
+    with kept_on_failure(record, file), progress_bar("reporting"):
         try:
             prediction = simulate.predict(parameters)
         except InputError as reason:
@@ -115,11 +119,11 @@ def fit(
     out = out or unused_name("motorswitch-fit")
     folder.prepare_folder(out, figures or (), overwrite, files)
     limits = constraints(fixed, bounds)
-    _check_fit_options(method, shape, symmetric, **limits)
+    _check_fit_options(method, shape, symmetric, resamples, **limits)
     recording = read_recording(files, **reading)
     record, described = recording.require_switches(), summary.describe_recording(recording)
     try:
-        checked_intervals(record)
+        records.checked_intervals(record)
     except InputError as error:
         raise InputError(f"{error}. It was read as:\n{described}") from None
     with progress_bar("fitting") as update:
@@ -148,11 +152,13 @@ def fit(
     _show(as_json, content, page, described, replace(fitted, warnings=()), checked)
 
 
-def _check_fit_options(method: str, shape: str, symmetric: bool, **limits: Any) -> None:
+def _check_fit_options(
+    method: str, shape: str, symmetric: bool, resamples: int, **limits: Any
+) -> None:
     """Before a long file is read, or a simulation that may take hours."""
     checked_shapes(shape, symmetric, Constraints(**limits))
-    if method not in ("dwells", "spectrum"):
-        raise InputError(f"--method is {method!r}; it must be dwells or spectrum")
+    check_method(method)
+    checked_resamples(resamples)
 
 
 def _show(as_json: bool, content: dict[str, Any], page: Path, *parts: object) -> None:

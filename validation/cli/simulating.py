@@ -1,6 +1,7 @@
 """The commands `simulate` and `torque-speed`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -74,6 +75,18 @@ def simulate_resumably(parameters: motor.Parameters, file: Path, **options: Any)
             partial = unused_name(file.with_stem(f"{file.stem}-partial"))
             save_record(stop.record, partial)
             say(f"the {stop.record.n_switches} switches so far are in {partial}")
+        raise
+
+
+@contextmanager
+def kept_on_failure(record: Record, file: Path) -> Iterator[None]:
+    """A finished simulation has no checkpoint left, and may have taken hours."""
+    try:
+        yield
+    except BaseException:
+        kept = unused_name(file)
+        save_record(record, kept)
+        say(f"the simulation is kept in {kept}; `motorswitch fit` takes it from there")
         raise
 
 

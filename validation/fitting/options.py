@@ -12,6 +12,7 @@ from validation.fitting.layout import Constraints
 from validation.fitting.shapes import Shape
 
 ShapeName = str | Family
+METHODS = ("dwells", "spectrum")
 RESAMPLES = 300
 FEWEST_RESAMPLES, _MOST_RESAMPLES = 39, 20_000
 _SEARCH_STEPS = 100
@@ -35,16 +36,26 @@ def checked_shapes(
     return cw, ccw
 
 
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"the method is {method!r}; it must be 'dwells' or 'spectrum'")
+
+
+def checked_resamples(resamples: int) -> int:
+    resamples = count("resamples", resamples)
+    if resamples and not FEWEST_RESAMPLES <= resamples <= _MOST_RESAMPLES:
+        raise InputError(
+            f"resamples is {resamples}; a 95% interval needs from {FEWEST_RESAMPLES} to "
+            f"{_MOST_RESAMPLES}. Give 0 for no intervals"
+        )
+    return resamples
+
+
 class Progress:
     """Counts the search, whose length is not known in advance, and then the resamples."""
 
     def __init__(self, callback: Callable[[float], None] | None, resamples: int) -> None:
-        self.resamples = count("resamples", resamples)
-        if resamples and not FEWEST_RESAMPLES <= resamples <= _MOST_RESAMPLES:
-            raise InputError(
-                f"resamples is {resamples}; a 95% interval needs from {FEWEST_RESAMPLES} to "
-                f"{_MOST_RESAMPLES}. Give 0 for no intervals"
-            )
+        self.resamples = checked_resamples(resamples)
         self._callback, self._done = callback, 0
 
     def searched(self) -> None:

@@ -22,7 +22,7 @@ def scan_resolution(recording: Recording, fitted: Fit) -> dict[str, list[Any]]:
             again = again or fit(
                 recording.at_resolution(row["resolution_s"]),
                 method=fitted.method,
-                shape=fitted.shape,
+                shape=fitted._family or fitted.shape,
                 symmetric=fitted.symmetric,
                 fixed=fixed,
                 bounds=fitted.bounds,

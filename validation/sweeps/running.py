@@ -17,6 +17,8 @@ import numpy as np
 from renewal import InputError, ResultWarning
 from simulate import Parameters
 from simulate.parameters import known_key
+from validation.fitting.layout import Constraints
+from validation.fitting.options import checked_shapes
 from validation.recordings import write_table
 from validation.stored import load_json, save_json
 from validation.sweeps.executors import LocalPool
@@ -132,6 +134,7 @@ def _python_value(value: Any) -> Any:
 def _check(plan: Plan) -> None:
     if plan.by not in ROUTES:
         raise InputError(f"--by is {plan.by!r}; it must be one of {', '.join(ROUTES)}")
+    checked_shapes(plan.shape, False, Constraints())
     if plan.seed < 0:
         raise InputError(f"the seed is {plan.seed}; it must be 0 or more")
     if not plan.vary:

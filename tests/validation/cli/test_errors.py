@@ -16,7 +16,8 @@ from validation import read
         ("run --set motor.switch_rate=-1", "motor.switch_rate is -1"),
         ("run missing.toml", "missing.toml"),
         ("run --shape wiggly", "'wiggly'"),
-        ("run --method guess", "dwells or spectrum"),
+        ("run --method guess", "'dwells' or 'spectrum'"),
+        ("run --resamples 5", "resamples is 5"),
         ("run --figures bmp", "'bmp'"),
         ("run --switches 3", "too few switches"),
         ("run --switches many", "many"),
@@ -35,6 +36,7 @@ from validation import read
         ("torque-speed --torques 1,x", "--torques"),
         ("predict --set filament.stiffness=100", "heun"),
         ("sweep --vary filament.wells --out s", "filament.wells=1,5,10"),
+        ("sweep --vary filament.wells=5 --by simulate --shape gama --out s", "'gama'"),
         ("cross-check --ccw 0:1", "either a motor"),
         ("calibrate --sizes 5k", "--sizes"),
         ("frobnicate", "frobnicate"),
@@ -79,6 +81,21 @@ def test_ctrl_c_keeps_the_switches_so_far(motorswitch, monkeypatch):
     assert (outcome.status, "resume" in outcome.err) == (130, True)
     assert read("x-partial.npz").segments == so_far.segments
     assert not Path("x.npz").exists()
+
+
+@pytest.mark.parametrize("step", ["validation.fitting.fit", "simulate.predict"])
+@pytest.mark.parametrize(("trouble", "status"), [(KeyboardInterrupt, 130), (MemoryError, 1)])
+def test_run_keeps_a_finished_simulation(motorswitch, monkeypatch, step, trouble, status):
+    def fail(*arguments, **options):
+        raise trouble
+
+    monkeypatch.delenv("MOTORSWITCH_DEBUG", raising=False)
+    monkeypatch.setattr(step, fail)
+    Path("r.npz").write_text("mine")
+    outcome = motorswitch("run --switches 200 --seed 1 --shape exponential --resamples 0 --out r")
+    assert (outcome.status, "r-2.npz" in outcome.err) == (status, True)
+    assert read("r-2.npz").segments == simulate.simulate(switches=200, seed=1).segments
+    assert Path("r.npz").read_text() == "mine"
 
 
 def test_a_fault_of_ours_gives_status_1_and_no_traceback(motorswitch, monkeypatch):

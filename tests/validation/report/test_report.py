@@ -164,3 +164,13 @@ def test_unordered_intervals_and_a_failed_fit_still_give_a_page(tmp_path):
         write_report(tmp_path, record, fitted)
     with pytest.raises(InputError, match="in that order"):
         write_report(tmp_path, fitted, record)
+
+
+def test_a_users_family_is_refitted_at_each_resolution(tmp_path):
+    recording = read_recording(MODEL.sample(400, 0))
+    means = []
+    for name, shape in ("own", lambda rate=1.0: Exponential(rate)), ("named", "exponential"):
+        write_report(tmp_path / name, recording, fit(recording.record, shape=shape, resamples=0))
+        means.append(table(tmp_path / name / "resolution.csv")["fit_mean_cw_s"])
+    assert means[0].size > 1
+    np.testing.assert_allclose(*means, rtol=1e-3, equal_nan=False)
