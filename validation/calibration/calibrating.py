@@ -13,10 +13,8 @@ from renewal.arguments import count
 from validation.calibration.result import Calibration, Row
 from validation.calibration.trials import PARTS, Settings
 from validation.fitting.layout import Constraints
-from validation.fitting.options import FEWEST_RESAMPLES, RESAMPLES, checked_shapes
+from validation.fitting.options import FEWEST_RESAMPLES, METHODS, RESAMPLES, checked_shapes
 from validation.fitting.spectra import FEWEST_SWITCHES
-
-_METHODS = ("dwells", "spectrum")
 
 
 def calibrate(
@@ -24,7 +22,7 @@ def calibrate(
     *,
     records: int = 400,
     sizes: Sequence[int] = (500, 5000),
-    methods: Sequence[str] = _METHODS,
+    methods: Sequence[str] = METHODS,
     shape: str = "linear:3",
     resamples: int = RESAMPLES,
     seed: int = 0,
@@ -36,7 +34,7 @@ def calibrate(
     coverage uses each, the bias the largest, the others the smallest. `shape` is what the
     coverage part fits. A case gives the same numbers whichever others are run with it.
     """
-    parts, methods = _among("part", parts, tuple(PARTS)), _among("method", methods, _METHODS)
+    parts, methods = _among("part", parts, tuple(PARTS)), _among("method", methods, METHODS)
     records, seed = count("records", records, minimum=2), count("the seed", seed)
     sizes = [count("a size", size, minimum=FEWEST_SWITCHES) for size in sizes]
     if not sizes:

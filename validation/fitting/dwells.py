@@ -120,18 +120,13 @@ class DwellObjective(Objective):
     def __init__(self, intervals: Intervals, states: Sequence[str], corrected: bool = True) -> None:
         self.intervals, self.states, self.grid = intervals, states, intervals.grid
         at_risk = self._select(intervals.totals)[0].sum(axis=2) > 0
-        at_risk[
-            :,
-            0,
-            : int(np.searchsorted(self.grid.edges, intervals.instrument.shortest * (1 - 1e-8))),
-        ] = False
+        shortest = intervals.instrument.shortest
+        self._first = int(np.searchsorted(self.grid.edges, shortest * (1 - 1e-8)))
+        at_risk[:, 0, : self._first] = False
         self._used = at_risk
         self.data = self._flatten(intervals.totals)[0]
         self._has_aged = bool(at_risk[:, 1].any())
         self.nodes = self.grid.nodes if self._has_aged else self.grid.edges[: at_risk.shape[2] + 1]
-        self._first = int(
-            np.searchsorted(self.grid.edges, intervals.instrument.shortest * (1 - 1e-8))
-        )
         self._distortion = None
         if corrected and not intervals.instrument.is_perfect:
             self._distortion = Distortion(intervals.instrument, self.nodes, intervals.longest)

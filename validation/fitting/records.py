@@ -16,7 +16,7 @@ from validation.fitting.ensemble import explore
 from validation.fitting.layout import Bounds, Constraints, Layout
 from validation.fitting.likelihood import log_likelihood
 from validation.fitting.optimiser import derivatives
-from validation.fitting.options import RESAMPLES, Progress, ShapeName, checked_shapes
+from validation.fitting.options import RESAMPLES, Progress, ShapeName, check_method, checked_shapes
 from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate, Fit
 from validation.fitting.search import Search
@@ -107,8 +107,7 @@ def prepare(
     constraints: Constraints,
     cautious: bool = False,
 ) -> Search:
-    if method not in ("dwells", "spectrum"):
-        raise InputError(f"the method is {method!r}; it must be 'dwells' or 'spectrum'")
+    check_method(method)
     states = ("",) if symmetric else STATES
     labels = [""] if symmetric else [f"{label} " for label in intervals.record.labels]
     for state, label, shape in zip(states, labels, shapes or (), strict=False):

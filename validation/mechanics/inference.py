@@ -17,6 +17,7 @@ from renewal.arguments import Floats
 from simulate import Parameters, Prediction
 from simulate.parameters import known_key
 from simulate.prediction.predicting import predict_model, predict_quietly
+from validation.estimates.cells import FEWEST_CELLS
 from validation.fitting import Quantity, fit, log_likelihood
 from validation.formatting import text_table
 from validation.mechanics.search import Point, Summit, climb, curvature
@@ -29,7 +30,6 @@ _UNITS = {
     "load.torque": 10.0,
 }
 _FEWEST_INTERVALS = 20  # for each free parameter
-_FEWEST_CELLS = 5
 _ENTANGLED = 0.95
 _UNDETERMINED = 1.0  # a standard error of one unit, or of a factor e
 _FREE_SHAPE_PARAMETERS = 10
@@ -168,7 +168,7 @@ def _uncertainty(summit: Summit, hessian: Floats) -> tuple[Floats, Floats, Float
         covariance = expected
     errors = np.sqrt(np.diag(covariance))
     half_widths = ndtri(0.975) * errors
-    if (cells := len(summit.scores)) >= _FEWEST_CELLS:
+    if (cells := len(summit.scores)) >= FEWEST_CELLS:
         # Cells that differ from one another widen the interval (the sandwich estimate).
         pulls = (summit.scores - summit.scores.mean(axis=0)) @ covariance
         between = np.sqrt((pulls**2).sum(axis=0) * cells / (cells - 1))

@@ -185,7 +185,7 @@ def _sniff(lines: list[str], source: str, options: ReadOptions) -> _Dialect:
     stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
     if stated:
         lines = ["", *lines[1:]]
-    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
+    decimal = options.decimal_mark
     delimiter = stated[1] if stated else _find_delimiter(lines, decimal)
     dialect, body = _sniff_with(lines, delimiter, source)
     if delimiter == "," and not stated and _commas_are_decimal(dialect, body, source, options):

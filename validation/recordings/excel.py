@@ -44,7 +44,7 @@ def read_excel(path: Path, options: ReadOptions) -> Table:
     if length == len(head):
         raise InputError(f"sheet {name!r} of {path.name} has no rows of data")
     lines = [i + 1 for i in range(filled[length], len(rows)) if not rows[i][0].startswith("# ")]
-    stated = {"point": ".", "comma": ",", None: None}[options.decimal]
+    stated = options.decimal_mark
     # Only text cells can have a comma; the sheet's own numbers were written with a point.
     texts = (cell for row in head[length:] for cell in row[:40] if not cell.endswith("e0"))
     parser = CellParser(stated or find_decimal_mark(texts, None))

@@ -97,6 +97,10 @@ class ReadOptions:
         }
 
     @property
+    def decimal_mark(self) -> str | None:
+        return {"point": ".", "comma": ",", None: None}[self.decimal]
+
+    @property
     def label_names(self) -> list[str]:
         return _items(self.labels)
 

@@ -13,7 +13,7 @@ import numpy as np
 from renewal import Record, ResultWarning, Segment
 from validation.recordings.chains import Found
 from validation.recordings.options import ReadOptions
-from validation.recordings.recording import Recording, Trace
+from validation.recordings.recording import Recording, Trace, segments_by_trace
 from validation.recordings.states import Labels
 
 _COARSEST = 1.6  # times the resolution of the typical trace
@@ -60,9 +60,7 @@ def pool(
     if record is not None and any(trace.signal and trace.resolution for trace in used):
         _warn_if_coarse(record)
     _warn_of_doubts(used)
-    by_name: dict[str, list[Segment]] = {}
-    for segment in record.segments if record else ():
-        by_name.setdefault(segment.trace, []).append(segment)
+    by_name = segments_by_trace(record) if record else {}
     traces = tuple(_account(trace, by_name.get(trace.name, ())) for trace in found)
     scan = _resolutions_to_scan(record) if record else ()
     return Recording(traces, tuple(dict.fromkeys(guesses)), record, redo, scan)

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from renewal import InputError, Record, Segment
+from renewal import InputError, Record
 from validation.recordings.chains import Found
 from validation.recordings.intervals import read_dwells, read_switches
 from validation.recordings.layout import find_layout
 from validation.recordings.limits import check_trace_count
 from validation.recordings.options import ReadOptions, choose
 from validation.recordings.pooling import pool
-from validation.recordings.recording import Gap, Recording
+from validation.recordings.recording import Gap, Recording, segments_by_trace
 from validation.recordings.sampled import Sampled
 from validation.recordings.sources import load
 from validation.recordings.states import Labels
@@ -145,9 +145,6 @@ def _listed(traces: Sequence[Found], labels: Labels, metadata: dict[str, Any]) -
 
 
 def _traces_of(record: Record) -> list[Found]:
-    segments: dict[str, list[Segment]] = {}
-    for segment in record.segments:
-        segments.setdefault(segment.trace, []).append(segment)
     return [
         Found(
             name,
@@ -156,7 +153,7 @@ def _traces_of(record: Record) -> list[Found]:
             record.frame_interval,
             record.dead_time,
         )
-        for name, own in segments.items()
+        for name, own in segments_by_trace(record).items()
     ]
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from renewal import InputError, Record
+from renewal import InputError, Record, Segment
 from validation.recordings.options import ReadOptions
 from validation.recordings.table import Floats
 
@@ -140,3 +140,14 @@ class Recording:
     def __repr__(self) -> str:
         used = sum(trace.used for trace in self.traces)
         return f"<Recording: {used} of {len(self.traces)} trace(s) used, {self._record!r}>"
+
+
+def record_of(source: Record | Recording) -> Record:
+    return source.record if isinstance(source, Recording) else source
+
+
+def segments_by_trace(record: Record) -> dict[str, list[Segment]]:
+    segments: dict[str, list[Segment]] = {}
+    for segment in record.segments:
+        segments.setdefault(segment.trace, []).append(segment)
+    return segments

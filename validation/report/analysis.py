@@ -9,7 +9,7 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from renewal import InputError, Record, Segment, derive
+from renewal import InputError, Record, derive
 from renewal.record import STATES
 from validation.estimates.comparison import Comparison
 from validation.figures import comparisons
@@ -17,6 +17,7 @@ from validation.figures.saving import data_url
 from validation.figures.traces import Stretch, trace_figure
 from validation.fitting import Fit
 from validation.recordings import Recording
+from validation.recordings.recording import record_of, segments_by_trace
 from validation.report import strips
 from validation.report.pages import render
 
@@ -34,7 +35,7 @@ def draw_figures(
         drawn["spectrum"] = comparisons.spectrum_figure(spectrum, correlation)
     if source is None:
         return drawn
-    record = source.record if isinstance(source, Recording) else source
+    record = record_of(source)
     drawn["trace"] = trace_figure(_examples(source), record.labels)
     if states := [state for state in STATES if f"propensity-{state}" in curves]:
         labels = [record.labels[STATES.index(state)] for state in states]
@@ -55,7 +56,7 @@ def render_analysis(
     drawn: Mapping[str, Figure],
     source: Record | Recording | None,
 ) -> str:
-    record = source.record if isinstance(source, Recording) else source
+    record = record_of(source) if source else None
     traces = source.traces if isinstance(source, Recording) else ()
     measured = [each for each in _stretches(source, _SWITCHES_IN_STRIP) if each.signal]
     return render(
@@ -86,10 +87,7 @@ def _closed_form(fit: Fit) -> dict[str, Any]:
 def _stretches(source: Record | Recording | None, switches: int) -> list[Stretch]:
     if source is None:
         return []
-    record = source.record if isinstance(source, Recording) else source
-    segments: dict[str, list[Segment]] = {}
-    for segment in record.segments:
-        segments.setdefault(segment.trace, []).append(segment)
+    segments = segments_by_trace(record_of(source))
     if isinstance(source, Record):
         return [Stretch(name, own, None, switches) for name, own in segments.items()]
     return [

@@ -12,6 +12,7 @@ from simulate.files import VERSION, atomic_write, write_text
 from validation.fitting import Fit
 from validation.outputs import PathLike, require_free
 from validation.recordings import Recording, save_record, write_table
+from validation.recordings.recording import record_of
 from validation.report.curves import Curves
 from validation.report.resolution import scan_resolution
 from validation.report.summary import origin
@@ -65,7 +66,7 @@ def write_report(
             "or Recording, and its Fit, in that order"
         )
     folder, formats = prepare_folder(out, figures, overwrite)
-    record = source.record if isinstance(source, Recording) else source
+    record = record_of(source)
     content = analysis_content(source, fit, checks, prediction, warnings)
     curves = Curves(record, fit, prediction).all()
     write_files(folder, formats, content, fit, curves, source)
@@ -98,7 +99,7 @@ def analysis_content(
     warnings: Iterable[str],
 ) -> dict[str, Any]:
     """What fit.json and --json hold."""
-    record = source.record if isinstance(source, Recording) else source
+    record = record_of(source)
     content: dict[str, Any] = {"record": record.summary()}
     if isinstance(source, Recording):
         content["traces"] = [trace.to_dict() for trace in source.traces]
@@ -141,7 +142,7 @@ def write_files(
         with atomic_write(folder / name) as file:
             file.write(image)
     if source:
-        save_record(source.record if isinstance(source, Recording) else source, folder / _RECORD)
+        save_record(record_of(source), folder / _RECORD)
     # What is left of a replaced analysis would pass for part of this one.
     for name in set(_FILES) - {PAGE, _FIT, _RECORD * bool(source), *tables, *images}:
         (folder / name).unlink(missing_ok=True)
