@@ -13,8 +13,9 @@ def plain(value: Any) -> str:
     return "-" if value is None else str(value)
 
 
-def p_value(p: float | None) -> str:
-    return "-" if p is None else "< 0.001" if p < 0.001 else f"{p:.2g}"
+def p_value(p: float | None, equals: str = "") -> str:
+    """`equals` goes before a value, and not before a bound."""
+    return "-" if p is None else "< 0.001" if p < 0.001 else f"{equals}{p:.2g}"
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -37,13 +37,16 @@ def load_json(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
         ) from error
     if not isinstance(content, dict) or content.pop("format", None) != f"motorswitch-{kind}":
         raise InputError(f"{path} is not a {kind} file; give one that motorswitch wrote")
-    version = content.pop("format_version", None)
-    if version not in range(1, FORMAT_VERSIONS[kind] + 1):
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSIONS[kind]}; upgrade motorswitch"
-        )
+    require_readable(path, content.pop("format_version", None), FORMAT_VERSIONS[kind])
     return content
+
+
+def require_readable(path: str | os.PathLike[str], version: object, newest: int) -> None:
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {newest}; "
+            "upgrade motorswitch"
+        )
 
 
 def _plain(value: Any) -> Any:

@@ -24,7 +24,7 @@ from simulate.prediction.grid import discretise
 from simulate.prediction.symmetry import states_are_alike
 
 _WANTED_ERROR, _DOUBTFUL_ERROR, _USELESS_ERROR = 1e-3, 5e-3, 5e-2
-_STRONG_CORRELATION = 0.1
+STRONG_CORRELATION = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +149,7 @@ def predict_quietly(parameters: Parameters) -> Prediction:
             "that it starts in; the prediction is a mixture over the wells"
         )
     correlation = chain.serial_correlation()
-    if abs(correlation) > _STRONG_CORRELATION:
+    if abs(correlation) > STRONG_CORRELATION:
         doubts.append(
             f"successive intervals correlate at {correlation:+.2f}, so the renewal spectrum and "
             "its peak can be far from the motor's; use the exact peak and spectrum"

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from renewal import InputError
+from validation.formatting import p_value
 
 LEVEL = 0.05
 FORMAT = 1
@@ -24,7 +25,7 @@ class Verdict:
     def __str__(self) -> str:
         if self.p is None:
             return f"{self.question} {self.answer}"
-        size = "< 0.001" if self.p < 0.001 else f"= {self.p:.2g}"
+        size = p_value(self.p, equals="= ")
         return f"{self.question} {self.answer} (p {size})"
 
 

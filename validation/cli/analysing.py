@@ -73,26 +73,27 @@ def run(
     record = simulate_resumably(
         parameters, file, switches=switches, seed=seed, engine=engine, workers=workers
     )
-    with kept_on_failure(record, file), progress_bar("fitting") as update:
-        fitted = fitting.fit(
-            record,
-            method=method,
-            shape=shape,
-            symmetric=symmetric,
-            resamples=resamples,
-            progress=update,
-        )
-        checked = checks.check(record, fitted)
-    with kept_on_failure(record, file), progress_bar("reporting"):
-        try:
-            prediction = simulate.predict(parameters)
-        except InputError as reason:
-            prediction = None
-            doubt(f"no prediction is drawn: {reason}")
-        extras: dict[str, Any] = {"prediction": prediction, "warnings": doubts()}
-        page = folder.write_report(
-            out, record, fitted, checked, figures=figures or (), overwrite=overwrite, **extras
-        )
+    with kept_on_failure(record, file):
+        with progress_bar("fitting") as update:
+            fitted = fitting.fit(
+                record,
+                method=method,
+                shape=shape,
+                symmetric=symmetric,
+                resamples=resamples,
+                progress=update,
+            )
+            checked = checks.check(record, fitted)
+        with progress_bar("reporting"):
+            try:
+                prediction = simulate.predict(parameters)
+            except InputError as reason:
+                prediction = None
+                doubt(f"no prediction is drawn: {reason}")
+            extras: dict[str, Any] = {"prediction": prediction, "warnings": doubts()}
+            page = folder.write_report(
+                out, record, fitted, checked, figures=figures or (), overwrite=overwrite, **extras
+            )
     parts = [summary.describe_record(record), replace(fitted, warnings=(), comparison=())]
     parts += [summary.describe_prediction_briefly(prediction)] if prediction else []
     content = folder.analysis_content(record, fitted, checked, **extras)

@@ -14,7 +14,7 @@ import numpy as np
 from renewal import InputError, Record, ResultWarning, TwoState
 from renewal.arguments import count
 from simulate import Parameters, simulate
-from simulate.prediction.predicting import predict_quietly
+from simulate.prediction.predicting import STRONG_CORRELATION, predict_quietly
 from simulate.run import choose_seed
 from validation.crosscheck.cycles import Cycles, band_weight
 from validation.crosscheck.expectations import Theory, kurtosis, resolved_power
@@ -102,7 +102,7 @@ def cross_check(
     else:
         prediction = predict_quietly(subject)
         expected = Theory.of_prediction(prediction)
-        if abs(prediction.serial_correlation) > 0.1:
+        if abs(prediction.serial_correlation) > STRONG_CORRELATION:
             doubts.append(
                 f"successive intervals correlate at {prediction.serial_correlation:+.2f}, so the "
                 "verdicts raise false alarms more often than their level says"

@@ -125,8 +125,8 @@ class DwellObjective(Objective):
         at_risk[:, 0, : self._first] = False
         self._used = at_risk
         self.data = self._flatten(intervals.totals)[0]
-        self._has_aged = bool(at_risk[:, 1].any())
-        self.nodes = self.grid.nodes if self._has_aged else self.grid.edges[: at_risk.shape[2] + 1]
+        has_aged = bool(at_risk[:, 1].any())
+        self.nodes = self.grid.nodes if has_aged else self.grid.edges[: at_risk.shape[2] + 1]
         self._distortion = None
         if corrected and not intervals.instrument.is_perfect:
             self._distortion = Distortion(intervals.instrument, self.nodes, intervals.longest)

@@ -101,9 +101,9 @@ def fit_mechanics(
         by_trace = np.array([log_likelihood(model, cell) for cell in cells])
         return Point(by_trace, np.log(rates + 1e-300)) if np.isfinite(by_trace).all() else None
 
-    if objective(origin) is None:
+    if (here := objective(origin)) is None:
         raise InputError("the starting parameters cannot produce this record; start from others")
-    summit = climb(objective, origin, progress or (lambda fraction: None))
+    summit = climb(objective, origin, here, progress or (lambda fraction: None))
     errors, half_widths, correlation = _uncertainty(summit, curvature(objective, summit))
     estimates = {
         key: Quantity(_value(key, x), (_value(key, x - half), _value(key, x + half)))

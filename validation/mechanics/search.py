@@ -41,10 +41,10 @@ class Summit(NamedTuple):
 Objective = Callable[[Floats], Point | None]
 
 
-def climb(objective: Objective, place: Floats, progress: Callable[[float], None]) -> Summit:
+def climb(
+    objective: Objective, place: Floats, here: Point, progress: Callable[[float], None]
+) -> Summit:
     """Fisher scoring: a few moves suffice, where a derivative-free search takes hundreds."""
-    here = objective(place)
-    assert here is not None
     for move in range(_MOST_MOVES):
         progress(1 - 0.75**move)
         scores, information, is_inside = _slopes(objective, place, here)

@@ -86,7 +86,7 @@ def from_frame(frame: Any) -> Table:
     return from_columns(columns, "the data frame")
 
 
-def read_npy(path: Path, options: ReadOptions) -> Table:
+def read_npy(path: Path) -> Table:
     with refusing_damage(path, "a NumPy array"):
         # Mapping the file checks its size against its header before memory is taken.
         array = np.array(np.load(path, mmap_mode="r", allow_pickle=False))

@@ -54,7 +54,7 @@ def _load_file(path: Path, options: ReadOptions) -> Table | Record:
     if not head:
         raise InputError(f"{path} is empty. Check that it was saved in full")
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
-        return containers.read_npy(path, options)
+        return containers.read_npy(path)
     is_zip = head.startswith(b"PK\x03\x04")
     if head.startswith(b"\xd0\xcf\x11\xe0") or (is_zip and suffix in _SPREADSHEETS):
         return read_excel(path, options)

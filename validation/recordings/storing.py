@@ -19,7 +19,7 @@ import numpy as np
 from renewal import InputError, Record, Segment
 from simulate.files import VERSION, atomic_write
 from simulate.text import read_text
-from validation.stored import to_json
+from validation.stored import require_readable, to_json
 
 _FORMAT, _FORMAT_VERSION = "motorswitch-record", 1
 _STAMP = f"# {_FORMAT} "
@@ -129,11 +129,7 @@ def _segment(rows: list[tuple[int, list[str]]], labels: Sequence[str]) -> Segmen
 
 def _fields(header: str, path: Path) -> dict[str, Any]:
     content = json.loads(header)
-    if content["format_version"] not in range(1, _FORMAT_VERSION + 1):
-        raise InputError(
-            f"{path} has format version {content['format_version']}, and this release reads up "
-            f"to {_FORMAT_VERSION}; upgrade motorswitch"
-        )
+    require_readable(path, content["format_version"], _FORMAT_VERSION)
     return {
         "frame_interval": content["frame_interval"],
         "dead_time": content["dead_time"],
