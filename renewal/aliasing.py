@@ -10,7 +10,7 @@ import numpy as np
 
 from renewal.arguments import Floats
 from renewal.errors import ResultWarning
-from renewal.panels import blocks
+from renewal.numerics.panels import blocks
 
 _TOLERANCE = 1e-6
 _FIRST_IMAGES, _MOST_IMAGES = 4, 256

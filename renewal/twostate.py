@@ -24,10 +24,10 @@ from renewal.arguments import (
     parameter,
 )
 from renewal.errors import InputError
-from renewal.inversion import invert_laplace
-from renewal.panels import blocks
+from renewal.families.propensity import Propensity, check_law
+from renewal.numerics.inversion import invert_laplace
+from renewal.numerics.panels import blocks
 from renewal.peak import Peak, find_peak
-from renewal.propensity import Propensity, check_law
 from renewal.record import Record, Segment
 
 _Value = TypeVar("_Value")

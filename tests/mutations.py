@@ -32,14 +32,14 @@ class Mutation(NamedTuple):
 MUTATIONS = [
     Mutation(
         "wrong sign in the hop rate's exponent",
-        "simulate/physics.py",
+        "simulate/model/physics.py",
         "HALF * (energy(s, phase) - energy(s, other))",
         "HALF * (energy(s, other) - energy(s, phase))",
         "test_motors.py::test_hops_obey_detailed_balance",
     ),
     Mutation(
         "wrong sign in the switch rate's exponent",
-        "simulate/physics.py",
+        "simulate/model/physics.py",
         "HALF * (energy(s, phase) - energy(s, s.mirror - phase))",
         "HALF * (energy(s, s.mirror - phase) - energy(s, phase))",
         "test_motors.py::test_switches_obey_detailed_balance",
@@ -60,7 +60,7 @@ MUTATIONS = [
     ),
     Mutation(
         "censored intervals dropped from the fit",
-        "validation/fitting/dwells.py",
+        "validation/fitting/likelihoods/dwell_times.py",
         "for weights in (self.ended, None, part)",
         "for weights in (self.ended, self.ended, 0 * part)",
         "test_records.py::test_short_traces_give_the_same_law_because_censored_intervals_count",

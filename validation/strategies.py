@@ -30,7 +30,7 @@ from renewal import (
 )
 from renewal.arguments import count
 from simulate import Filament, Load, Motor, Parameters
-from simulate.parameters import WINDOW_SHAPES
+from simulate.model.parameters import WINDOW_SHAPES
 
 __all__ = ["models", "motors", "parameters", "piecewise_linear", "propensities"]
 

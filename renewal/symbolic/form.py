@@ -12,8 +12,8 @@ from sympy import Expr, Symbol
 
 from renewal.symbolic import process
 from renewal.symbolic.display import Display
+from renewal.symbolic.distributions import Formulas, expand_pieces, formulas
 from renewal.symbolic.exact import Exact
-from renewal.symbolic.laws import Formulas, expand_pieces, formulas
 from renewal.symbolic.marks import unmarked
 from renewal.symbolic.source import python_source
 from renewal.twostate import TwoState

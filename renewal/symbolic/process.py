@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, I, cos, sin
 
-from renewal.symbolic.laws import Formulas
+from renewal.symbolic.distributions import Formulas
 from renewal.symbolic.marks import Part
 
 # Beyond this many poles, a ratio of polynomials is harder to read than the general formula.

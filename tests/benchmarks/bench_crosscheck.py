@@ -7,8 +7,8 @@ import numpy as np
 from renewal import Exponential, Gamma, Mixture, PiecewiseLinear, TwoState
 from simulate import Parameters, predict, simulate
 from validation import cross_check
-from validation.crosscheck.checking import compare
-from validation.crosscheck.expectations import Theory
+from validation.studies.crosscheck.cross_check import compare
+from validation.studies.crosscheck.expectations import Theory
 
 SHAPE = PiecewiseLinear([0, 0.22, 0.27], [0.08, 0.16, 3.0])
 PAPER = TwoState(SHAPE, SHAPE)

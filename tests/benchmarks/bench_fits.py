@@ -11,7 +11,7 @@ from lifelines import PiecewiseExponentialFitter
 from scipy import signal
 
 from validation import estimate_spectrum, fit
-from validation.calibration.cases import motor
+from validation.studies.calibration.cases import motor
 
 RATE = 1000
 KNOTS = {"shape": "linear:3", "resamples": 0}

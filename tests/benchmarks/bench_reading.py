@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.validation.recordings.synthetic import CELLS, FPS, Cell, film, score, true_record
+from tests.validation.idealisation.synthetic import CELLS, FPS, Cell, film, score, true_record
 from validation import impose_dead_time, read
 
 SAMPLES = 10_000_000

@@ -9,18 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from simulate import (
-    Load,
-    Parameters,
-    energy_surface,
-    hopping_window,
-    physics,
-    simulate,
-    steady_state,
-)
+from simulate import Load, Parameters, energy_surface, hopping_window, simulate, steady_state
+from simulate.model import physics
 from tests.properties.support import LEVEL, SEEDS, examples
-from validation.crosscheck import cross_check
 from validation.strategies import motors, parameters
+from validation.studies.crosscheck.cross_check import cross_check
 
 TORQUES = st.integers(-20, 45)
 PHASES = (np.arange(400) + 0.37) / 400

@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 from renewal import Exponential, Gamma, PiecewiseLinear, Record, Segment, TwoState, Weibull
 from simulate import Parameters, load_parameters
 from tests.properties.support import LEVEL, SEEDS, cycle, examples, in_windows
-from validation.crosscheck import cross_check
-from validation.crosscheck.expectations import kurtosis
 from validation.estimates.spectrum import estimate_spectrum
 from validation.estimates.survival import estimate_survival
 from validation.fitting import Fit, fit
-from validation.recordings import read, save_record
+from validation.io.stored_records import save_record
+from validation.reading.read import read
 from validation.strategies import models, parameters, propensities
+from validation.studies.crosscheck.cross_check import cross_check
+from validation.studies.crosscheck.expectations import kurtosis
 
 RATES = st.integers(-20, 20).map(lambda n: 10 ** (n / 10))
 SHAPES = st.integers(7, 60).map(lambda n: n / 10)

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from renewal import PiecewiseLinear, TwoState, derive
 from tests.properties.support import cycle, examples, has_closed_form, slowed
 from tests.renewal import integrals, precise
-from validation.crosscheck.expectations import resolved_power
 from validation.strategies import models, piecewise_linear, propensities
+from validation.studies.crosscheck.expectations import resolved_power
 
 EXTREME = propensities(extreme=True)
 ANY_MODEL = models() | models(EXTREME)

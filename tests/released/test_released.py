@@ -52,7 +52,7 @@ def test_a_config_opens():
 
 
 def test_a_checkpoint_resumes(tmp_path, monkeypatch):
-    monkeypatch.setattr("simulate.run.VERSION", "a later release")
+    monkeypatch.setattr("simulate.runner.simulation.VERSION", "a later release")
     checkpoint = shutil.copy(FIRST / "run.checkpoint", tmp_path)
     record = simulate(switches=300, checkpoint=checkpoint)
     assert (record.metadata["seed"], record.n_switches) == (7, 300)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from simulate import Filament, Load, Motor, Parameters, lanes
+from simulate import Filament, Load, Motor, Parameters
+from simulate.engines import lanes
 
 # Ten times the friction allows ten times the step; a short filament keeps the peak.
 QUICK = Parameters(

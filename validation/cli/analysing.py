@@ -6,8 +6,8 @@ from typing import Any
 
 import simulate
 from renewal import InputError
-from simulate.prediction.symmetry import states_are_alike
-from validation import checks, fitting
+from simulate.solvers.prediction.symmetry import states_are_alike
+from validation import fitting
 from validation.cli.console import doubt, doubts, progress_bar, show_result
 from validation.cli.options import (
     Bounds,
@@ -32,11 +32,13 @@ from validation.cli.options import (
     with_reading_flags,
 )
 from validation.cli.simulating import kept_on_failure, simulate_resumably
-from validation.fitting import records, spectra
-from validation.fitting.layout import Constraints
+from validation.diagnostics.check import check
+from validation.fitting import fit_records as records
+from validation.fitting.likelihoods import spectrum as spectra
 from validation.fitting.options import RESAMPLES, check_method, checked_resamples, checked_shapes
-from validation.outputs import unused_name
-from validation.recordings import read_recording
+from validation.fitting.parameters import Constraints
+from validation.io.output_paths import unused_name
+from validation.reading.read import read_recording
 from validation.report import folder, summary
 
 
@@ -83,7 +85,7 @@ def run(
                 resamples=resamples,
                 progress=update,
             )
-            checked = checks.check(record, fitted)
+            checked = check(record, fitted)
         with progress_bar("reporting"):
             try:
                 prediction = simulate.predict(parameters)
@@ -138,7 +140,7 @@ def fit(
             progress=update,
             **limits,
         )
-        checked = checks.check(record, fitted, seed=seed)
+        checked = check(record, fitted, seed=seed)
     with progress_bar("reporting"):
         page = folder.write_report(
             out,

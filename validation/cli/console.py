@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from renewal import ResultWarning
-from simulate.files import VERSION
-from validation.stored import to_json
+from renewal.support.files import VERSION
+from validation.io.stored_json import to_json
 
 _SECONDS_TO_JUDGE, _WORTH_ANNOUNCING = 2.0, 20.0
 _doubts: list[str] = []

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from renewal import InputError
-from simulate.files import VERSION
+from renewal.support.files import VERSION
 from validation.cli import analysing, deriving, predicting, proving, simulating, spectra
 from validation.cli.console import collected_warnings, say
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from renewal import InputError
-from validation.recordings.options import ReadOptions
+from validation.io.options import ReadOptions
 
 
 def flag(help: str, metavar: str | None = None, *names: str) -> Any:

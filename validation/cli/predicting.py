@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import simulate
 from renewal import InputError
 from simulate import load_parameters
-from simulate.config import parse_value
-from simulate.parameters import known_key
+from simulate.model.config import parse_value
+from simulate.model.parameters import known_key
 from validation.cli.console import progress_bar, show_result
 from validation.cli.options import (
     Config,
@@ -25,16 +25,17 @@ from validation.cli.options import (
     whole_flag,
     with_reading_flags,
 )
+from validation.fitting.mechanics import inference
+from validation.fitting.mechanics.nearest import nearest_linear
 from validation.formatting import text_table
-from validation.mechanics import inference
-from validation.mechanics.nearest import nearest_linear
-from validation.mechanics.tables import TABLES
-from validation.outputs import require_free
-from validation.recordings import read_recording, write_table
+from validation.io.output_paths import require_free
+from validation.io.stored_json import load_json
+from validation.io.stored_records import write_table
+from validation.reading.read import read_recording
+from validation.report.prediction_tables import TABLES
 from validation.report.summary import describe_prediction, describe_recording, typed_knots
-from validation.stored import load_json
-from validation.sweeps import running
-from validation.sweeps.executors import dask_executor
+from validation.studies.sweeps import sweep as running
+from validation.studies.sweeps.executors import dask_executor
 
 _SWEEP_COLUMNS = ("mean_cw_s", "mean_ccw_s", "cw_bias", "peak_hz", "peak_ratio", "status")
 _MOST_ROWS_SHOWN = 40

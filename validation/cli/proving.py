@@ -8,7 +8,6 @@ import typer
 
 from renewal import InputError, TwoState, parse_shape
 from simulate import load_parameters
-from validation import calibration
 from validation.cli.console import progress_bar, show_result
 from validation.cli.options import (
     Config,
@@ -24,10 +23,11 @@ from validation.cli.options import (
     flag,
     whole_flag,
 )
-from validation.crosscheck import checking
 from validation.fitting.options import RESAMPLES
-from validation.outputs import unused_name
-from validation.reproduction import page
+from validation.io.output_paths import unused_name
+from validation.studies.calibration import calibrate as calibration
+from validation.studies.crosscheck import cross_check as checking
+from validation.studies.reproduction import page
 
 
 def cross_check(

@@ -21,8 +21,8 @@ from validation.cli.options import (
     whole_flag,
 )
 from validation.formatting import text_table
-from validation.outputs import require_free, unused_name
-from validation.recordings import save_record
+from validation.io.output_paths import require_free, unused_name
+from validation.io.stored_records import save_record
 from validation.report.summary import describe_record, origin
 
 _TORQUES = "-40,-20,0,10,20,30,40,46,55"

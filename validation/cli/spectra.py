@@ -10,7 +10,7 @@ import typer
 
 from renewal import InputError
 from renewal.arguments import Floats
-from simulate.files import VERSION
+from renewal.support.files import VERSION
 from validation import fitting
 from validation.cli.console import progress_bar, show_result
 from validation.cli.options import (
@@ -29,12 +29,12 @@ from validation.cli.options import (
     real_flag,
 )
 from validation.estimates.comparison import Comparison
-from validation.estimates.curve import Estimate
+from validation.estimates.estimate import Estimate
+from validation.fitting.likelihoods.power_table import CONVENTIONS, read_table
 from validation.fitting.options import RESAMPLES
-from validation.fitting.power_table import CONVENTIONS, read_table
-from validation.outputs import unused_name
-from validation.recordings import read_columns
-from validation.recordings.options import choose, listing
+from validation.io.formats.registry import read_columns
+from validation.io.options import choose, listing
+from validation.io.output_paths import unused_name
 from validation.report import folder
 
 

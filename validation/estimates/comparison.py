@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from renewal.arguments import Floats
-from validation.estimates.curve import Estimate
+from validation.estimates.estimate import Estimate
 
 Line = Callable[[Floats], Floats]
 

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from renewal import InputError, Record
 from renewal.arguments import Floats
-from validation.estimates.curve import Estimate
+from validation.estimates.estimate import Estimate
 
 _FEWEST_SWITCHES = 10
 _FEWEST_TRACES = 8  # to serve as the blocks of the jackknife

@@ -12,7 +12,7 @@ from scipy import special
 from renewal import InputError, Record
 from renewal.arguments import Floats, count
 from renewal.record import STATES, State
-from validation.estimates.curve import Estimate
+from validation.estimates.estimate import Estimate
 
 FEWEST_PAIRS = 8
 

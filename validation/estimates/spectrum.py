@@ -11,8 +11,7 @@ from scipy import special
 
 from renewal import InputError, Record
 from renewal.arguments import Floats
-from validation.estimates.cells import FEWEST_CELLS, are_replicas, student_spread
-from validation.estimates.curve import Estimate
+from validation.estimates.estimate import Estimate
 from validation.estimates.periodogram import (
     Stretch,
     binned,
@@ -20,6 +19,7 @@ from validation.estimates.periodogram import (
     periodogram,
     stretches,
 )
+from validation.estimates.resampling_unit import FEWEST_CELLS, are_replicas, student_spread
 
 _FEWEST_SWITCHES = 4
 _PARTS = 32

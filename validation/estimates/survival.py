@@ -16,7 +16,7 @@ from scipy.special import gammaincinv
 from renewal import InputError, Record
 from renewal.arguments import Floats
 from renewal.record import State
-from validation.estimates.curve import Estimate
+from validation.estimates.estimate import Estimate
 
 _FEWEST = 2
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 from renewal import InputError
 from renewal.arguments import count
-from validation.fitting.catalogue import shapes_named
-from validation.fitting.custom import Family
-from validation.fitting.layout import Constraints
-from validation.fitting.shapes import Shape
+from renewal.families.custom import Family
+from renewal.families.registry import shapes_named
+from renewal.families.shapes import Shape
+from validation.fitting.parameters import Constraints
 
 ShapeName = str | Family
 METHODS = ("dwells", "spectrum")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from renewal.arguments import Floats
-from validation.fitting.layout import Layout
+from validation.fitting.parameters import ParameterSpace
 
 # Elements per block of K(t), so that it stays in the processor's cache.
 _BLOCK = 30_000
@@ -55,7 +55,7 @@ class Objective(ABC):
 class Problem:
     """One objective for each record of a layout."""
 
-    def __init__(self, objectives: Sequence[Objective], layout: Layout) -> None:
+    def __init__(self, objectives: Sequence[Objective], layout: ParameterSpace) -> None:
         self.objectives, self.layout = objectives, layout
         stops = np.cumsum([objective.data.shape[1] for objective in objectives])
         self._parts = [slice(a, b) for a, b in zip([0, *stops], stops, strict=False)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from renewal import Propensity, TwoState
-from validation.estimates.curve import Estimate
+from validation.estimates.estimate import Estimate
 
 NOT_IDENTIFIED = "not identified"
 

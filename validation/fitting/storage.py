@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from renewal import InputError, PiecewiseLinear, Propensity, TwoState
+from renewal.families import custom
+from renewal.families.registry import shape_named
 from renewal.record import STATES
-from validation.estimates.curve import Estimate
-from validation.fitting import custom
-from validation.fitting.catalogue import shape_named
+from validation.estimates.estimate import Estimate
 from validation.fitting.result import Candidate, Fit, Quantity
 
 FORMAT = 1

@@ -10,17 +10,17 @@ import numpy as np
 
 from renewal import TwoState
 from renewal.arguments import Floats
+from renewal.families.custom import Custom
+from renewal.families.registry import name_of
+from renewal.families.shapes import Shape
 from renewal.record import STATES
-from validation.estimates.curve import Estimate
-from validation.fitting.catalogue import name_of
-from validation.fitting.custom import Custom
-from validation.fitting.derived import derive_rows, typical_intervals
-from validation.fitting.doubts import with_doubts
-from validation.fitting.ensemble import Ensemble
-from validation.fitting.layout import Layout
-from validation.fitting.missed import Distortion, Instrument
+from validation.estimates.estimate import Estimate
+from validation.fitting.bootstrap import Bootstrap
+from validation.fitting.derived_quantities import derive_rows, typical_intervals
+from validation.fitting.identifiability import with_doubts
+from validation.fitting.likelihoods.missed_events import Distortion, Instrument
+from validation.fitting.parameters import ParameterSpace
 from validation.fitting.result import NOT_IDENTIFIED, Candidate, Fit, Quantity
-from validation.fitting.shapes import Shape
 from validation.fitting.solution import Solution
 
 # An interval whose ends are further apart than this factor says next to nothing.
@@ -31,7 +31,7 @@ _LEAST_PEAK = 1.0001
 
 def summarise(
     solution: Solution,
-    ensemble: Ensemble,
+    ensemble: Bootstrap,
     *,
     record: int = 0,
     method: str,
@@ -114,18 +114,18 @@ def _plain(pair: Sequence[float | None]) -> tuple[float | None, float | None]:
     return low, high
 
 
-def _interval(rows: Floats, ensemble: Ensemble) -> tuple[float, float]:
+def _interval(rows: Floats, ensemble: Bootstrap) -> tuple[float, float]:
     low, high = ensemble.interval(rows)
     return float(low), float(high)
 
 
-def _ratio_interval(rows: Floats, ensemble: Ensemble) -> tuple[float, float]:
+def _ratio_interval(rows: Floats, ensemble: Bootstrap) -> tuple[float, float]:
     low, high = _interval(rows, ensemble)
     return max(low, 1.0), high
 
 
 def _parameters(
-    layout: Layout, index: int, rows: Floats, ensemble: Ensemble
+    layout: ParameterSpace, index: int, rows: Floats, ensemble: Bootstrap
 ) -> Iterator[tuple[str, Quantity]]:
     slot, constraints = layout.slots[index], layout.constraints
     for (name, unit), column, own in zip(
@@ -156,7 +156,9 @@ def _near(value: float, limit: float) -> bool:
     return math.isclose(value, limit, rel_tol=1e-5)
 
 
-def _propensity_band(shape: Shape, values: Floats, typical: Floats, ensemble: Ensemble) -> Estimate:
+def _propensity_band(
+    shape: Shape, values: Floats, typical: Floats, ensemble: Bootstrap
+) -> Estimate:
     """On ages that suit both a linear and a logarithmic axis."""
     last = typical[-3]
     first = np.clip(typical[2], 1e-9 * last, last / 300)

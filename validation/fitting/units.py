@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from renewal import Record
 from renewal.arguments import Floats
-from validation.estimates.cells import FEWEST_CELLS, are_replicas, student_spread
+from validation.estimates.resampling_unit import FEWEST_CELLS, are_replicas, student_spread
 from validation.fitting.problem import Resampled
 
 _MOST_UNITS = 400

@@ -12,13 +12,12 @@ from matplotlib.figure import Figure
 from renewal import InputError, Record, derive
 from renewal.record import STATES
 from validation.estimates.comparison import Comparison
-from validation.figures import comparisons
-from validation.figures.saving import data_url
-from validation.figures.traces import Stretch, trace_figure
 from validation.fitting import Fit
-from validation.recordings import Recording
-from validation.recordings.recording import record_of, segments_by_trace
+from validation.io.recording import Recording, record_of, segments_by_trace
 from validation.report import strips
+from validation.report.figures import comparisons
+from validation.report.figures.saving import data_url
+from validation.report.figures.traces import TraceExcerpt, trace_figure
 from validation.report.pages import render
 
 _TRACES_IN_FIGURE, _SWITCHES_IN_FIGURE = 3, 40
@@ -84,19 +83,19 @@ def _closed_form(fit: Fit) -> dict[str, Any]:
     return {"equations": equations, "latex": form.latex(), "python": form.python()}
 
 
-def _stretches(source: Record | Recording | None, switches: int) -> list[Stretch]:
+def _stretches(source: Record | Recording | None, switches: int) -> list[TraceExcerpt]:
     if source is None:
         return []
     segments = segments_by_trace(record_of(source))
     if isinstance(source, Record):
-        return [Stretch(name, own, None, switches) for name, own in segments.items()]
+        return [TraceExcerpt(name, own, None, switches) for name, own in segments.items()]
     return [
-        Stretch(trace.name, segments.get(trace.name, []), trace.signal, switches)
+        TraceExcerpt(trace.name, segments.get(trace.name, []), trace.signal, switches)
         for trace in source.traces
     ]
 
 
-def _examples(source: Record | Recording) -> list[Stretch]:
+def _examples(source: Record | Recording) -> list[TraceExcerpt]:
     """The first traces that switch; one will do where there is no measured signal to judge."""
     used = [each for each in _stretches(source, _SWITCHES_IN_FIGURE) if each.segments]
     switching = [each for each in used if any(s.n_switches for s in each.segments)] or used

@@ -14,7 +14,7 @@ from renewal.record import STATES, State
 from simulate import Prediction
 from validation.estimates.comparison import Comparison, Line, interpolated
 from validation.estimates.correlation import estimate_correlation
-from validation.estimates.curve import Estimate, part_of
+from validation.estimates.estimate import Estimate, part_of
 from validation.estimates.instrument import impose_dead_time, sample_frames
 from validation.estimates.spectrum import estimate_spectrum
 from validation.estimates.survival import (

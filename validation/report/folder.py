@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 from renewal import InputError, Record
 from renewal.record import STATES
-from simulate.files import VERSION, atomic_write, write_text
+from renewal.support.files import VERSION, atomic_write, write_text
 from validation.fitting import Fit
-from validation.outputs import PathLike, require_free
-from validation.recordings import Recording, save_record, write_table
-from validation.recordings.recording import record_of
+from validation.io.output_paths import PathLike, require_free
+from validation.io.recording import Recording, record_of
+from validation.io.stored_json import load_json, save_json
+from validation.io.stored_records import save_record, write_table
 from validation.report.curves import Curves
 from validation.report.resolution import scan_resolution
 from validation.report.summary import origin
-from validation.stored import load_json, save_json
 
 if TYPE_CHECKING:
     from simulate import Prediction
-    from validation.checks import Checks
+    from validation.diagnostics.verdicts import Checks
     from validation.estimates.comparison import Comparison
 
 PAGE, _FIT, _RECORD = "report.html", "fit.json", "analysed-record.csv"
@@ -124,8 +124,8 @@ def write_files(
     source: Record | Recording | None,
 ) -> None:
     """All is computed before anything is written, so a failure leaves the folder as it was."""
-    from validation.figures.saving import render_figure
     from validation.report.analysis import draw_figures, render_analysis
+    from validation.report.figures.saving import render_figure
 
     scan = scan_resolution(source, fit) if isinstance(source, Recording) else {}
     drawn = draw_figures(curves, source, scan)

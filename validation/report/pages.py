@@ -4,7 +4,7 @@ from typing import Any
 
 import jinja2
 
-from simulate.files import VERSION
+from renewal.support.files import VERSION
 from validation.formatting import p_value, plain
 
 

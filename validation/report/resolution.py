@@ -7,7 +7,7 @@ from typing import Any
 
 from renewal import InputError
 from validation.fitting import Fit, fit
-from validation.recordings import Recording
+from validation.io.recording import Recording
 
 
 def scan_resolution(recording: Recording, fitted: Fit) -> dict[str, list[Any]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from validation.figures.traces import Stretch
+from validation.report.figures.traces import TraceExcerpt
 
 WIDTH, HEIGHT = 1000, 100
 _COLUMNS = 400
@@ -21,7 +21,7 @@ class Strip(NamedTuple):
     span: tuple[float, float]
 
 
-def strip(stretch: Stretch) -> Strip:
+def strip(stretch: TraceExcerpt) -> Strip:
     first, last = stretch.span
     scale = WIDTH / (last - first)
     boxes = {True: "", False: ""}
@@ -31,7 +31,7 @@ def strip(stretch: Stretch) -> Strip:
     return Strip(boxes[True], boxes[False], _line(stretch) if stretch.signal else "", stretch.span)
 
 
-def _line(stretch: Stretch) -> str:
+def _line(stretch: TraceExcerpt) -> str:
     (first, last), (times, values) = stretch.span, stretch.envelope(_COLUMNS, smoothed=True)
     present = np.isfinite(values)
     reach = 1.15 * np.quantile(np.abs(np.r_[0, values[present]]), 0.99) or 1

@@ -11,7 +11,7 @@ from validation.formatting import plain
 
 if TYPE_CHECKING:
     from simulate import Prediction
-    from validation.recordings import Recording
+    from validation.io.recording import Recording
 
 _ORIGIN = ("engine", "engine_reason", "dt", "seed", "parameters")
 _MOST_REASONS = 6

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from renewal import InputError, Record
-from validation.calibration import cases
 from validation.estimates.serial import Series, serial_correlation
+from validation.studies.calibration import cases
 
 
 def test_it_finds_the_correlation_of_an_autoregression():

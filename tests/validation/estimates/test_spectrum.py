@@ -5,9 +5,9 @@ import pytest
 from scipy import signal
 
 from renewal import Exponential, InputError, Mixture, Record, TwoState
-from validation.calibration import cases
 from validation.estimates.instrument import sample_frames
 from validation.estimates.spectrum import estimate_spectrum
+from validation.studies.calibration import cases
 
 MOTOR = cases.motor()
 

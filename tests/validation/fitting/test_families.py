@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from renewal import Gamma, TwoState, parse_shape
-from validation.calibration import cases
+from renewal.families.registry import shape_named
 from validation.fitting import fit, log_likelihood
-from validation.fitting.ages import Grid
-from validation.fitting.catalogue import shape_named
-from validation.fitting.transforms import Transform
+from validation.fitting.likelihoods.age_grid import AgeGrid
+from validation.fitting.likelihoods.fourier import Transform
+from validation.studies.calibration import cases
 
 TRUTHS = {
     "exponential": ([2], "exponential:2"),
@@ -27,7 +27,7 @@ def test_the_batched_formulas_are_those_of_the_theory(name):
     law, ages = parse_shape(TRUTHS[name][1]), np.append(0, np.geomspace(1e-4, 100, 200))
     for K in shape.cumulative(values[None], ages)[0], shape.law(values).cumulative(ages):
         assert pytest.approx(law.cumulative(ages), rel=1e-5, abs=1e-12) == K
-    grid, frequency = Grid.around(np.sort(law.sample(2000, 0))), np.geomspace(0.01, 20, 50)
+    grid, frequency = AgeGrid.around(np.sort(law.sample(2000, 0))), np.geomspace(0.01, 20, 50)
     other = Gamma(3, 4)
     spectra = Transform(grid, 2 * np.pi * frequency)(
         [shape.cumulative(values[None], grid.nodes), other.cumulative(grid.nodes)[None]]

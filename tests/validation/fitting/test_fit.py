@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from renewal import Exponential, Gamma, InputError, PiecewiseLinear, Record, TwoState
-from validation.calibration import cases
 from validation.estimates.instrument import impose_dead_time
 from validation.fitting import Fit, Quantity, fit, fit_together, optimiser
+from validation.studies.calibration import cases
 
 RECORD = cases.motor().sample(1000, 0)
 KNOTS = {"shape": "linear:3", "symmetric": True}

@@ -3,10 +3,10 @@ import pytest
 from scipy import integrate, linalg
 
 from renewal import Exponential, FromFunction, Gamma, Record, Segment, TwoState, Weibull
-from validation.calibration import cases
 from validation.estimates.instrument import impose_dead_time, sample_frames
 from validation.fitting import fit, log_likelihood
-from validation.fitting.missed import Distortion, Instrument, as_seen
+from validation.fitting.likelihoods.missed_events import Distortion, Instrument, as_seen
+from validation.studies.calibration import cases
 
 INSTRUMENTS = {
     "dead time": lambda r: impose_dead_time(r, 0.03),

@@ -3,9 +3,9 @@ import pytest
 from scipy import signal
 
 from renewal import Exponential, Gamma, InputError, TwoState
-from validation.calibration import cases
 from validation.estimates.instrument import sample_frames
 from validation.fitting import fit, fit_spectrum
+from validation.studies.calibration import cases
 
 F = np.geomspace(0.02, 20, 80)
 MOTOR, UNEQUAL = cases.motor(), TwoState(Gamma(5, 5), Exponential(3))

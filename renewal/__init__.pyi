@@ -1,0 +1,17 @@
+from .derivation import derive as derive
+from .errors import InputError as InputError
+from .errors import ResultWarning as ResultWarning
+from .families.composite import Delayed as Delayed
+from .families.composite import Mixture as Mixture
+from .families.function import FromFunction as FromFunction
+from .families.parsing import parse_shape as parse_shape
+from .families.piecewise import PiecewiseLinear as PiecewiseLinear
+from .families.propensity import Propensity as Propensity
+from .families.standard import Exponential as Exponential
+from .families.standard import Gamma as Gamma
+from .families.standard import InverseGaussian as InverseGaussian
+from .families.standard import Weibull as Weibull
+from .peak import Peak as Peak
+from .record import Record as Record
+from .record import Segment as Segment
+from .twostate import TwoState as TwoState

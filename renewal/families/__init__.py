@@ -1,0 +1,1 @@
+"""Distributions of dwell times: one file per family, and one registry."""

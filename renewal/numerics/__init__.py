@@ -1,0 +1,1 @@
+"""Quadrature, polynomial panels, series and Laplace inversion."""

@@ -1,0 +1,1 @@
+"""What all three packages need: atomic writes, text decoding and compilation."""

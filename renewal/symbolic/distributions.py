@@ -1,0 +1,241 @@
+"""The closed form of each family of interval laws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import singledispatch
+from itertools import pairwise
+from typing import NamedTuple
+
+import sympy
+from sympy import Add, Eq, Expr, Piecewise, S, exp, pi, sqrt
+from sympy.codegen.cfunctions import expm1, log1p
+
+from renewal.errors import InputError
+from renewal.families.composite import Delayed, Mixture
+from renewal.families.piecewise import PiecewiseLinear
+from renewal.families.propensity import Propensity
+from renewal.families.standard import Exponential, Gamma, InverseGaussian, Weibull
+from renewal.symbolic.exact import rational
+from renewal.symbolic.marks import Bracket, Level, Slope, unmarked
+from renewal.symbolic.power import power
+
+# L(u, b, h) = ∫₀ʰ exp(-ut - bt²/2) dt stands for one linear piece until `expand_pieces`.
+L = sympy.Function("L")
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """One law in the symbols t and z. `R_terms` add up to the transform of its survival.
+
+    Only `pdf` and `R_terms` carry marks.
+    """
+
+    pdf: Expr
+    laplace: Expr
+    R_terms: tuple[Expr, ...]
+    mean: Expr
+    var: Expr
+    # (dead time, rate) if the law is a dead time, maybe 0, and then a constant propensity.
+    dead_time_and_rate: tuple[Expr, Expr] | None = None
+
+
+def sloped_piece(u: Expr, b: Expr, h: Expr, root: Expr | None = None) -> Expr:
+    """L for b ≠ 0, of either sign. `root` is a name for √(2b)."""
+    root = sqrt(2 * b) if root is None else root
+    start = sympy.erfc(u / root, evaluate=False)
+    end = 0 if h == sympy.oo else sympy.erfc((u + b * h) / root, evaluate=False)
+    return sqrt(pi) / root * exp(u**2 / (2 * b), evaluate=False) * (start - end)
+
+
+def flat_piece(u: Expr, h: Expr) -> Expr:
+    """L for b = 0."""
+    return (1 - exp(-u * h)) / u
+
+
+def expand_pieces(expr: Expr, z: Expr) -> Expr:
+    """`expr` with every L written out."""
+
+    def written_out(u: Expr, b: Expr, h: Expr) -> Expr:
+        if h == sympy.oo:
+            return sloped_piece(u, b, h)
+        flat = flat_piece(u, h) if u.has(z) else _if_zero(u, h, lambda: flat_piece(u, h))
+        return _if_zero(h, S.Zero, lambda: _if_zero(b, flat, lambda: sloped_piece(u, b, h)))
+
+    return expr.xreplace({piece: written_out(*piece.args) for piece in expr.atoms(L)})
+
+
+def _if_zero(value: Expr, then: Expr, otherwise: Callable[[], Expr]) -> Expr:
+    if value.is_zero is None:
+        test = Eq(value.as_numer_denom()[0], 0, evaluate=False)
+        return Piecewise((then, test), (otherwise(), True), evaluate=False)
+    return then if value.is_zero else otherwise()
+
+
+@singledispatch
+def formulas(law: Propensity, t: Expr, z: Expr) -> Formulas:
+    raise InputError(
+        f"{type(law).__name__} has no closed form. Use the numeric methods of the model, or "
+        "describe the propensity by a PiecewiseLinear"
+    )
+
+
+def _constant(rate: Expr, t: Expr, z: Expr) -> Formulas:
+    R = 1 / (rate + z)
+    return Formulas(rate * exp(-rate * t), rate * R, (R,), 1 / rate, rate**-2, (S.Zero, rate))
+
+
+def _postponed(law: Formulas, delay: Expr, t: Expr, z: Expr) -> Formulas:
+    if delay == 0:
+        return law
+    simple = law.dead_time_and_rate
+    branches = [(S.Zero, sympy.Lt(t, delay, evaluate=False))]
+    for density, test in law.pdf.args if isinstance(law.pdf, Piecewise) else [(law.pdf, S.true)]:
+        ages = {age: Bracket(age.args[0] - delay) for age in density.atoms(Bracket)}
+        later = test if test == S.true else sympy.Lt(t, test.gts + delay, evaluate=False)
+        branches.append((density.xreplace({t: Bracket(t - delay), **ages}), later))
+    return Formulas(
+        Piecewise(*branches, evaluate=False),
+        exp(-z * delay) * law.laplace,
+        (L(z, 0, delay), *(exp(-z * delay) * term for term in law.R_terms)),
+        delay + law.mean,
+        law.var,
+        (delay + simple[0], simple[1]) if simple else None,
+    )
+
+
+@formulas.register
+def _exponential(law: Exponential, t: Expr, z: Expr) -> Formulas:
+    return _constant(rational(law.rate), t, z)
+
+
+@formulas.register
+def _gamma(law: Gamma, t: Expr, z: Expr) -> Formulas:
+    shape, rate = rational(law.shape), rational(law.rate)
+    if shape == 1:
+        return _constant(rate, t, z)
+    norm = power(rate, shape) / sympy.gamma(shape, evaluate=bool(shape.is_Integer))
+    return Formulas(
+        norm * power(t, shape - 1) * exp(-rate * t),
+        _unexpanded_power(rate / (rate + z), shape),
+        (-expm1(-shape * log1p(z / rate)) / z,),
+        shape / rate,
+        shape / rate**2,
+    )
+
+
+def _unexpanded_power(base: Expr, exponent: Expr) -> Expr:
+    held = power(base, exponent)
+    return held if isinstance(held, power) else sympy.Pow(base, exponent, evaluate=False)
+
+
+@formulas.register
+def _inverse_gaussian(law: InverseGaussian, t: Expr, z: Expr) -> Formulas:
+    mean, shape = rational(law.mu), rational(law.shape)
+    exponent = -2 * mean * z / (1 + sqrt(1 + 2 * mean**2 * z / shape))
+    pdf = exp(-shape * Bracket(t - mean) ** 2 / (2 * mean**2 * t))
+    pdf *= sqrt(shape / (2 * pi)) / t ** sympy.Rational(3, 2)
+    return Formulas(pdf, exp(exponent), (-expm1(exponent) / z,), mean, mean**3 / shape)
+
+
+@formulas.register
+def _weibull(law: Weibull, t: Expr, z: Expr) -> Formulas:
+    shape, scale = rational(law.shape), rational(law.scale)
+    if shape == 1:
+        return _constant(1 / scale, t, z)
+    if shape != 2:
+        raise InputError(
+            f"a Weibull law of shape {law.shape} has no closed form in elementary and error "
+            "functions; only shapes 1 and 2 do. Use the numeric methods of the model"
+        )
+    R = L(z, 2 / scale**2, sympy.oo)
+    pdf = 2 * t / scale**2 * exp(-((t / scale) ** 2))
+    return Formulas(pdf, 1 - z * R, (R,), sqrt(pi) * scale / 2, (1 - pi / 4) * scale**2)
+
+
+@formulas.register
+def _delayed(law: Delayed, t: Expr, z: Expr) -> Formulas:
+    return _postponed(formulas(law.law, t, z), rational(law.delay), t, z)
+
+
+@formulas.register
+def _mixture(law: Mixture, t: Expr, z: Expr) -> Formulas:
+    # Float weights miss 1 by a rounding error, which 1 - ψ̃ would turn into a pole.
+    weights = [rational(weight) for weight in law.weights]
+    total = sympy.expand(Add(*weights))
+    pairs = zip(weights, law.components, strict=True)
+    parts = [(w / total, formulas(component, t, z)) for w, component in pairs if w != 0]
+    mean = Add(*(w * part.mean for w, part in parts))
+    return Formulas(
+        Add(*(w * part.pdf for w, part in parts)),
+        Add(*(w * part.laplace for w, part in parts)),
+        tuple(w * term for w, part in parts for term in part.R_terms),
+        mean,
+        Add(*(w * (part.var + part.mean**2) for w, part in parts)) - mean**2,
+    )
+
+
+class _Piece(NamedTuple):
+    start: Expr
+    end: Expr
+    rate: Expr
+    slope: Expr
+
+
+def _pieces(law: PiecewiseLinear) -> list[_Piece]:
+    """The pieces without jumps and redundant knots. The last is flat and ends at infinity."""
+    knots = [(rational(t), rational(k)) for t, k in zip(law.times, law.rates, strict=True)]
+    every = [_Piece(a, b, k, (j - k) / (b - a)) for (a, k), (b, j) in pairwise(knots) if a != b]
+    pieces: list[_Piece] = []
+    for piece in [*every, _Piece(knots[-1][0], sympy.oo, knots[-1][1], S.Zero)]:
+        last = pieces[-1] if pieces else None
+        if (
+            last
+            and last.slope == piece.slope
+            and last.rate + last.slope * (last.end - last.start) == piece.rate
+        ):
+            pieces[-1] = last._replace(end=piece.end)
+        else:
+            pieces.append(piece)
+    return pieces
+
+
+@formulas.register
+def _piecewise(law: PiecewiseLinear, t: Expr, z: Expr) -> Formulas:
+    *inner, last = _pieces(law)
+    if all(piece.rate == 0 and piece.slope == 0 for piece in inner):
+        return _postponed(_constant(last.rate, t, z), last.start, t, z)
+
+    level = K = S.Zero
+    branches, R_terms, areas, moments = [], [], [], []
+    for start, end, rate, slope in inner:
+        h, age = end - start, t if start == 0 else Bracket(t - start)
+        rise, b = (2 * rate + slope * h) * h / 2, Slope.if_long(slope)
+        density = (rate + b * age) * exp(-K - rate * age - b * age**2 / 2)
+        branches.append((density, sympy.Lt(t, end, evaluate=False)))
+        R_terms.append(exp(-K - z * start) * L(rate + z, b, h))
+        areas.append(exp(-level) * L(rate, slope, h))
+        moments.append(start * areas[-1] + exp(-level) * _first_moment(rate, slope, h, rise))
+        level, K = level + rise, K if rise == 0 else Level.if_long(K + rise)
+    branches.append((last.rate * exp(-K - last.rate * Bracket(t - last.start)), True))
+    R_terms.append(exp(-K - z * last.start) / (last.rate + z))
+    areas.append(exp(-level) / last.rate)
+    moments.append(areas[-1] * (last.start + 1 / last.rate))
+    mean = Add(*areas)
+    pdf = Piecewise(*branches, evaluate=False)
+    laplace = 1 - z * unmarked(Add(*R_terms))
+    return Formulas(pdf, laplace, tuple(R_terms), mean, 2 * Add(*moments) - mean**2)
+
+
+def _first_moment(rate: Expr, slope: Expr, h: Expr, rise: Expr) -> Expr:
+    """∫₀ʰ t exp(-rate t - slope t²/2) dt, by parts."""
+    area = L(rate, slope, h)
+
+    def flat() -> Expr:
+        return _if_zero(rate, h**2 / 2, lambda: (area - h * exp(-rise)) / rate)
+
+    def sloped() -> Expr:
+        return (1 - exp(-rise) - rate * area) / slope
+
+    return _if_zero(h, S.Zero, lambda: _if_zero(slope, flat(), sloped))

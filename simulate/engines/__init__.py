@@ -1,0 +1,1 @@
+"""The integrators, each for many replicas at once."""

@@ -1,0 +1,1 @@
+"""The motor's parameters and physics, shared by the solvers and the engines."""

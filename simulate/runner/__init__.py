@@ -1,0 +1,1 @@
+"""The choice of engine, replicas, checkpoints and sampled paths."""

@@ -1,0 +1,107 @@
+"""What there is to doubt about a fit, and above all whether its means are measured or guessed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from renewal import Propensity
+from validation.fitting.bootstrap import Bootstrap
+from validation.fitting.likelihoods.missed_events import Instrument
+from validation.fitting.result import NOT_IDENTIFIED, Fit, Quantity
+
+_MOST_HIDDEN = 1.3
+_SOME_MISSED, _MUCH_MISSED = 0.1, 0.25
+# Of the intervals, in the first half frame. The error in the mean is about a quarter of this.
+_MOST_WITHIN_FRAME = 0.05
+_MOST_BEYOND = 0.25
+# Shapes within this much of the chosen one's BIC fit about as well.
+_AS_GOOD = 2
+
+
+def hides_intervals(laws: Sequence[Propensity], instrument: Instrument) -> bool:
+    """Whether far more intervals end unseen than the propensity at the first seen ages implies."""
+    if instrument.is_perfect:
+        return False
+    limit = max(instrument.shortest, instrument.frame or 0)
+    excess = [2 * law.cumulative(limit) - law.cumulative(2 * limit) for law in laws]
+    return bool(max(excess) > math.log(_MOST_HIDDEN))
+
+
+def with_doubts(fit: Fit, ensemble: Bootstrap, instrument: Instrument, longest: float) -> Fit:
+    """`longest` is the greatest age that any interval was seen to reach."""
+    warnings = list(_about_the_search(fit, ensemble))
+    laws, means = (fit.model.cw, fit.model.ccw), [fit.mean_cw, fit.mean_ccw]
+    names = (
+        ["the mean interval"] if fit.symmetric else [f"the mean {x} interval" for x in fit.labels]
+    )
+    loose = any(q.status == NOT_IDENTIFIED and q.unit != "s" for q in fit.parameters.values())
+    seen = [mean.value / max(1 - fit.missed_share, 1e-9) for mean in means]
+    if hides_intervals(laws, instrument) or (loose and fit.missed_share > _SOME_MISSED):
+        means = [_unsure(mean, [other]) for mean, other in zip(means, seen, strict=True)]
+        warnings.append(
+            f"the mean intervals rest on the shape at ages too short to be seen: by this fit "
+            f"{fit.missed_share:.0%} of the switches were missed, and the data allow more or "
+            f"fewer. The intervals that are seen average {sum(seen) / 2:.3g} s"
+        )
+    elif fit.missed_share > _MUCH_MISSED:
+        warnings.append(
+            f"by this fit {fit.missed_share:.0%} of the switches were missed; it holds only if the "
+            "shape goes on to ages too short to be seen. The intervals that are seen average "
+            f"{sum(seen) / 2:.3g} s"
+        )
+    within_frame = max(law.cumulative((instrument.frame or 0) / 2) for law in laws)
+    if within_frame > _MOST_WITHIN_FRAME and fit.method == "dwells" and fit.shape != "exponential":
+        warnings.append(
+            "many intervals are shorter than a frame, and for this shape their correction is "
+            "approximate: the means may be off by a few per cent beyond their 95% intervals"
+        )
+    rivals = [row for row in fit.comparison if row.bic < _AS_GOOD and row.converged]
+    for i, (name, law) in enumerate(zip(names, laws, strict=False)):
+        own = (fit.mean_cw, fit.mean_ccw)[i]
+        low, high = own.ci or (own.value / 1.2, own.value * 1.2)
+        others = [(row.mean_cw_s, row.mean_ccw_s)[i] for row in rivals]
+        if others and not low / 1.1 < min(others) <= max(others) < high * 1.1:
+            means[i] = _unsure(means[i], others)
+            warnings.append(
+                f"shapes that fit about as well put {name} anywhere from {min(others):.2g} to "
+                f"{max(others):.2g} s"
+            )
+        if (beyond := law.survival_integral(min(longest, 1e300)) / own.value) > _MOST_BEYOND:
+            means[i] = _unsure(means[i], [own.value * (1 - beyond)])
+            warnings.append(
+                f"{beyond:.0%} of {name} comes from ages beyond {longest:.3g} s, which no interval "
+                "was seen to reach; record for longer"
+            )
+        elif own.ci and high > 10 * low:
+            means[i] = _unsure(means[i], [])
+            warnings.append(f"{name} is uncertain more than tenfold")
+    by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
+    if by_spectrum and fit.cw_bias.ci and fit.cw_bias.ci[0] < 0.5 < fit.cw_bias.ci[1]:
+        warnings.append(
+            "which law belongs to which state is not identified: a spectrum cannot tell, and the "
+            f"{fit.labels[0]} bias may be ½. Fit the intervals, or make the fit symmetric"
+        )
+    return replace(fit, mean_cw=means[0], mean_ccw=means[len(names) - 1], warnings=tuple(warnings))
+
+
+def _unsure(mean: Quantity, others: Sequence[float]) -> Quantity:
+    ends = [*map(float, others), *(mean.ci or ())]
+    return replace(mean, ci=mean.ci and (min(ends), max(ends)), status=NOT_IDENTIFIED)
+
+
+def _about_the_search(fit: Fit, ensemble: Bootstrap) -> Iterator[str]:
+    if not fit.converged:
+        yield "the fit did not converge; try a simpler shape, or fix a parameter"
+    if loose := [name for name, q in fit.parameters.items() if q.status == NOT_IDENTIFIED]:
+        yield (
+            f"the data do not determine {', '.join(loose)}: the likelihood stays high over a vast "
+            "range, or up to the limit of the search. Use a simpler shape, or fix or bound what "
+            "you know"
+        )
+    if ensemble.failures > 0.1 * ensemble.resamples:
+        yield (
+            f"{ensemble.failures} of {ensemble.resamples} resampled fits did not converge, so the "
+            "95% intervals may be too narrow; try a simpler shape"
+        )

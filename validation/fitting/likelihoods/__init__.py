@@ -1,0 +1,1 @@
+"""The likelihood of each kind of data, with the instrument in it."""

@@ -1,0 +1,178 @@
+"""The search for the best parameters of given shapes, and for the best shapes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from renewal.arguments import Floats
+from renewal.families.dwell_sample import DwellSample
+from renewal.families.registry import name_of, shape_named
+from renewal.families.shapes import Shape
+from validation.fitting.identifiability import hides_intervals
+from validation.fitting.likelihoods.dwell_times import DwellObjective, DwellTimes
+from validation.fitting.likelihoods.missed_events import Instrument
+from validation.fitting.optimiser import Optimum
+from validation.fitting.parameters import Constraints, ParameterSpace, Slot
+from validation.fitting.problem import Objective, Problem
+from validation.fitting.result import Candidate
+from validation.fitting.solution import Solution, climb
+
+_EVENTS_PER_PARAMETER = 10
+_LADDERS = (
+    ("exponential",),
+    ("gamma",),
+    tuple(f"mixture:{n}" for n in range(2, 9)),
+    tuple(f"linear:{n}" for n in range(2, 9)),
+)
+
+
+class Search:
+    """Fits of one objective.
+
+    A record's `intervals` are first fitted state by state, which gives good starts. A table has
+    only `guesses` at each state's intervals.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        samples: Mapping[str, DwellSample],
+        constraints: Constraints,
+        guesses: Mapping[str, Sequence[DwellSample]] | None = None,
+        intervals: DwellTimes | None = None,
+    ) -> None:
+        self.objective, self.samples, self.constraints = objective, samples, constraints
+        self.guesses, self.intervals = guesses, intervals
+        self.events = sum(sample.events for sample in samples.values())
+        self._alone: dict[tuple[str, str], Solution] = {}
+        self._solved: dict[str, Solution] = {}
+
+    def slots(self, shapes: Sequence[Shape], record: int = 0) -> list[Slot]:
+        pairs = zip(self.samples.items(), shapes, strict=False)
+        return [Slot(record, state, shape, sample) for (state, sample), shape in pairs]
+
+    def solve(self, shapes: Sequence[Shape]) -> Solution:
+        if (name := name_of(shapes[0], shapes[-1])) not in self._solved:
+            slots = self.slots(shapes)
+            problem = Problem([self.objective], ParameterSpace(slots, self.constraints))
+            self._solved[name] = self._guess(problem) if self.guesses else self._refine(problem)
+        return self._solved[name]
+
+    def _refine(self, problem: Problem) -> Solution:
+        assert self.intervals is not None
+        alone = [self._solve_alone(slot, self.constraints) for slot in problem.layout.slots]
+        if isinstance(self.objective, DwellObjective) and self.intervals.instrument.is_perfect:
+            # The states do not affect each other, so their maxima are the joint ones.
+            x = np.hstack(_combined([each.optima.x for each in alone]))
+            with np.errstate(all="ignore"):
+                value = problem.value(problem.features(x), problem.data)
+            converged = np.full(len(x), all(each.optima.converged[0] for each in alone))
+            return Solution(problem, Optimum(x, value, converged))
+        rows = [each.problem.layout.unpack(each.optima.x)[0] for each in alone]
+        return climb(problem, problem.layout.pack(_combined(rows)))
+
+    def _solve_alone(self, slot: Slot, constraints: Constraints) -> Solution:
+        """One state's intervals, without the correction for missed ones that couples the states."""
+        assert self.intervals is not None
+        if (key := (slot.state, slot.shape.name)) not in self._alone:
+            starts = slot.shape.starts(slot.sample)
+            if simpler := slot.shape.simpler():
+                less = self._solve_alone(slot._replace(shape=simpler), Constraints())
+                starts = np.vstack((starts, slot.shape.grown(less.values[0], slot.sample)))
+            objective = DwellObjective(self.intervals, (slot.state,), corrected=False)
+            layout = ParameterSpace([slot], constraints)
+            self._alone[key] = climb(Problem([objective], layout), layout.pack([starts]))
+        return self._alone[key]
+
+    def _guess(self, problem: Problem) -> Solution:
+        """Without intervals to go by, the states' laws are also tried the other way round."""
+        assert self.guesses is not None
+        layout, slots = problem.layout, problem.layout.slots
+        rows = [np.vstack([s.shape.starts(g) for g in self.guesses[s.state]]) for s in slots]
+        simpler = [shape for slot in slots if (shape := slot.shape.simpler())]
+        if len(simpler) == len(slots) and self.constraints == Constraints():
+            less = zip(slots, rows, self.solve(simpler).values, strict=True)
+            rows = [np.vstack((s.shape.grown(v, s.sample), own)) for s, own, v in less]
+        found = climb(problem, layout.pack(_combined(rows)))
+        if len(slots) == 1 or slots[0].shape.name != slots[1].shape.name:
+            return found
+        swapped = layout.pack(layout.unpack(found.optima.x)[::-1])
+        return climb(problem, np.vstack((found.optima.x, swapped)))
+
+    def choose(self, tick: Callable[[], None]) -> tuple[Solution, tuple[Candidate, ...]]:
+        """The shapes with the least BIC, and the table of all that were tried."""
+        tried: dict[str, Solution] = {}
+
+        def criterion(*shapes: Shape) -> float:
+            solution = tried[name_of(shapes[0], shapes[-1])] = self.solve(shapes)
+            tick()
+            return solution.criterion(self.events)
+
+        fewest = min(sample.events for sample in self.samples.values())
+        same = min(
+            _ascend(lambda s: criterion(s, s), fewest), key=lambda s: self._rank(self.solve((s, s)))
+        )
+        if len(self.samples) > 1:
+            # Each state's own favourite, with the other's and with the best common shape.
+            cw, ccw = (self._favourite(state) for state in self.samples)
+            for pair in (cw, ccw), (cw, same), (same, ccw):
+                criterion(*pair)
+        best = min(tried.values(), key=self._rank)
+        table = tuple(
+            Candidate(
+                shape=name,
+                parameters=each.optima.x.shape[1],
+                log_likelihood=float(each.optima.value[0] - best.optima.value[0]),
+                bic=each.criterion(self.events) - best.criterion(self.events),
+                mean_cw_s=each.laws[0].mean(),
+                mean_ccw_s=each.laws[-1].mean(),
+                converged=bool(each.optima.converged[0]),
+                extrapolates=self._rank(each)[0],
+            )
+            for name, each in tried.items()
+        )
+        return best, table
+
+    def _rank(self, solution: Solution) -> tuple[bool, bool, float]:
+        instrument = self.intervals.instrument if self.intervals else Instrument()
+        hiding = hides_intervals(solution.laws, instrument)
+        return hiding, not solution.optima.converged[0], solution.criterion(self.events)
+
+    def _favourite(self, state: str) -> Shape:
+        if self.intervals is None:
+            return shape_named("exponential")
+        sample = self.samples[state]
+
+        def alone(shape: Shape) -> Solution:
+            return self._solve_alone(Slot(0, state, shape, sample), self.constraints)
+
+        shapes = _ascend(lambda shape: alone(shape).criterion(self.events), sample.events)
+        return min(shapes, key=lambda shape: self._rank(alone(shape)))
+
+
+def _ascend(criterion: Callable[[Shape], float], events: int) -> Iterator[Shape]:
+    """Each family grows until two sizes in a row have not helped, or the data run out."""
+    for ladder in _LADDERS:
+        least, failures = math.inf, 0
+        for shape in map(shape_named, ladder):
+            if len(shape.units) > max(events / _EVENTS_PER_PARAMETER, 1):
+                break
+            value = criterion(shape)
+            yield shape
+            least, failures = (value, 0) if value < least else (least, failures + 1)
+            # A mixture that gains nothing from one more exponential gains nothing from two.
+            if failures == (1 if shape.name.startswith("mixture") else 2):
+                break
+
+
+def _combined(rows: Sequence[Floats]) -> list[Floats]:
+    """Rows for both states: each of one state's with the first of the other's, and rank by rank."""
+    if len(rows) == 1:
+        return list(rows)
+    n, m = map(len, rows)
+    pairs = {(i, 0) for i in range(n)} | {(0, j) for j in range(m)}
+    first, second = np.array(sorted(pairs | {(i, i) for i in range(min(n, m))})).T
+    return [rows[0][first], rows[1][second]]

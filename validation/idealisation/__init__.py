@@ -1,0 +1,1 @@
+"""From a sampled signal to its dwell times."""

@@ -1,0 +1,1 @@
+"""One reader per container, each of which gives a `Table`."""

@@ -1,0 +1,85 @@
+"""Tables from spreadsheets."""
+
+from __future__ import annotations
+
+import math
+import re
+import zipfile
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from renewal import InputError
+from validation.io.cell_values import find_decimal_mark, is_number
+from validation.io.formats.containers import choose_part, import_extra, refusing_damage
+from validation.io.formats.preamble import find_preamble
+from validation.io.formats.rows import assemble, parse_rows
+from validation.io.limits import check_unpacked_size
+from validation.io.options import ReadOptions
+from validation.io.table import CellParser, Table
+
+_CELL_BYTES = 32
+_CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+
+
+def read_excel(path: Path, options: ReadOptions) -> Table:
+    calamine = import_extra("python_calamine", "excel", path)
+    with refusing_damage(path, "a spreadsheet"):
+        if zipfile.is_zipfile(path):
+            _check_sizes(path)
+        with path.open("rb") as file:
+            book = calamine.CalamineWorkbook.from_filelike(file)
+        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        sheets = {name: sheet for name, sheet in sheets.items() if sheet.height}
+        for sheet in sheets.values():
+            check_unpacked_size(_CELL_BYTES * math.prod(n + 1 for n in sheet.end), path.name)
+        tables = [name for name, sheet in sheets.items() if _has_numbers(sheet)]
+        is_clear = len(tables) == 1 and options.dataset is None
+        name = tables[0] if is_clear else choose_part(list(sheets), path, options)
+        rows = [list(map(_cell_text, row)) for row in sheets[name].to_python(skip_empty_area=False)]
+    filled = [place for place, row in enumerate(rows) if "".join(row).strip()]
+    filled = [place for place in filled if not rows[place][0].startswith("# ")]
+    head = [rows[place] for place in filled[:400]]
+    length, names, notes = find_preamble(head, path.name) if head else (0, None, [])
+    if length == len(head):
+        raise InputError(f"sheet {name!r} of {path.name} has no rows of data")
+    lines = [i + 1 for i in range(filled[length], len(rows)) if not rows[i][0].startswith("# ")]
+    stated = options.decimal_mark
+    # Only text cells can have a comma; the sheet's own numbers were written with a point.
+    texts = (cell for row in head[length:] for cell in row[:40] if not cell.endswith("e0"))
+    parser = CellParser(stated or find_decimal_mark(texts, None))
+    block = parse_rows([rows[line - 1] for line in lines], lines, parser)
+    names = names and [name.removesuffix("e0") if name[:1].isdigit() else name for name in names]
+    if is_clear and len(sheets) > 1:
+        notes.append(f"{path.name}: read sheet {name!r}, the only one of numbers (--dataset).")
+    return assemble([block], path.name, names, parser, notes, "row")
+
+
+def _check_sizes(path: Path) -> None:
+    """One stray cell in a far corner makes a sheet as large as if it were full."""
+    with zipfile.ZipFile(path) as archive:
+        check_unpacked_size(sum(member.file_size for member in archive.infolist()), path.name)
+        for name in archive.namelist():
+            with archive.open(name) as file:
+                corner = _CORNER.search(file.read(4096))
+            if corner:
+                letters = enumerate(reversed(corner[1]))
+                width = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
+                source = f"{path.name}, with a cell at {(corner[1] + corner[2]).decode()},"
+                check_unpacked_size(_CELL_BYTES * width * int(corner[2]), source)
+
+
+def _has_numbers(sheet: Any) -> bool:
+    """Whether a sheet is a table, and not a page of notes."""
+    rows = sheet.to_python(nrows=200)
+    return sum(any(is_number(_cell_text(cell)) for cell in row[:40]) for row in rows) > 2
+
+
+def _cell_text(cell: Any) -> str:
+    """A cell as text in which a number cannot be taken for thousands."""
+    if isinstance(cell, timedelta):
+        cell = cell.total_seconds()
+    if not isinstance(cell, float):
+        return str(cell)
+    text = repr(cell).removesuffix(".0")
+    return f"{text}e0" if "." in text and "e" not in text else text

@@ -1,0 +1,107 @@
+"""From rows of cells, as a text file or a sheet has them, to a `Table`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from renewal import InputError
+from validation.io.limits import check_unpacked_size
+from validation.io.table import CellParser, Floats, Table
+
+
+class Block(NamedTuple):
+    """Some rows of a table. `blanks` are the lines of rows that have cells, all of them empty;
+    `voids` are lines with nothing on them."""
+
+    values: Floats
+    codes: NDArray[np.int32] | None
+    lines: Sequence[int]
+    blanks: Sequence[int] = ()
+    voids: Sequence[int] = ()
+
+
+def parse_rows(rows: Sequence[Sequence[Any]], lines: Sequence[int], parser: CellParser) -> Block:
+    kept, kept_lines, blanks, voids = [], [], [], []
+    for line, row in zip(lines, rows, strict=True):
+        if not row:
+            voids.append(line)
+        elif str(row[0]).strip() or any(str(cell).strip() for cell in row):
+            kept.append(row)
+            kept_lines.append(line)
+        else:
+            blanks.append(line)
+    values, codes = parser.rows(kept) if kept else (np.empty((0, 0)), None)
+    return Block(values, codes, np.array(kept_lines, dtype=np.intp), blanks, voids)  # type: ignore[arg-type]
+
+
+def assemble(
+    blocks: Sequence[Block],
+    source: str,
+    names: Sequence[str] | None,
+    parser: CellParser,
+    notes: Sequence[str],
+    line_noun: str,
+) -> Table:
+    """Join blocks, and check them against the header."""
+    values, codes, lines = _join(blocks, source)
+    blank_lines = [line for block in blocks for line in block.blanks]
+    voids = [line for block in blocks for line in block.voids]
+    # An empty line among several columns is no sample, nor are those of a double-spaced file.
+    if voids and values.shape[1] == 1 and np.any(np.diff(lines) == 1):
+        blank_lines += voids
+    blanks = np.sort(np.searchsorted(lines, blank_lines)) if blank_lines else np.empty(0, np.intp)
+    table = Table(
+        source,
+        values,
+        None if names is None else [*names, *[""] * values.shape[1]][: values.shape[1]],
+        codes,
+        list(parser.words),
+        lines,
+        line_noun,
+        blanks[(blanks > 0) & (blanks < len(values))],
+        notes,
+    )
+    if names is not None:
+        _check_width(table, names)
+    return table
+
+
+def _join(blocks: Sequence[Block], source: str) -> tuple[Floats, NDArray[np.int32] | None, Any]:
+    blocks = [block for block in blocks if len(block.values)]
+    if not blocks:
+        raise InputError(f"{source} holds no data. Check that it was saved in full")
+    if len(blocks) == 1:
+        return blocks[0][:3]
+    shape = sum(len(b.values) for b in blocks), max(b.values.shape[1] for b in blocks)
+    check_unpacked_size(8 * shape[0] * shape[1], source)
+    values = np.full(shape, np.nan)
+    has_words = any(block.codes is not None for block in blocks)
+    codes = np.full(shape, -1, dtype=np.int32) if has_words else None
+    lines = np.empty(shape[0], dtype=np.intp)
+    start = 0
+    for block in blocks:
+        height, width = block.values.shape
+        rows = slice(start, start + height)
+        values[rows, :width] = block.values
+        if codes is not None and block.codes is not None:
+            codes[rows, :width] = block.codes
+        is_range = isinstance(block.lines, range)
+        lines[rows] = np.arange(height) + block.lines[0] if is_range else block.lines
+        start += height
+    return values, codes, lines
+
+
+def _check_width(table: Table, names: Sequence[str]) -> None:
+    """Refuse numbers beyond the last name: an unquoted 1,234.5 would be read as 1."""
+    named = max((place + 1 for place, name in enumerate(names) if name.strip()), default=0)
+    extra = ~np.isnan(table.values[:, named:])
+    if named and extra.any():
+        row = int(np.flatnonzero(extra.any(axis=1))[0])
+        raise InputError(
+            f"{table.where(row)} has more values than the header has names ({named}). Name every "
+            "column. If numbers contain commas, quote them or separate the columns with semicolons"
+        )

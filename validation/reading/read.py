@@ -1,0 +1,181 @@
+"""`read` and `read_recording`: from files, arrays and data frames to a `Record`."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from renewal import InputError, Record
+from validation.io.columns.roles import find_layout
+from validation.io.columns.states import Labels
+from validation.io.event_lists import read_dwells, read_switches
+from validation.io.formats.registry import load
+from validation.io.limits import check_trace_count
+from validation.io.options import ReadOptions, choose
+from validation.io.recording import Gap, Recording, segments_by_trace
+from validation.io.table import Table
+from validation.io.trace_dwells import TraceDwells
+from validation.reading.pooling import pool
+from validation.reading.sampled_traces import Sampled
+
+
+class _Source(NamedTuple):
+    """`analyse` gives the traces at some places in `names`."""
+
+    names: Sequence[str]
+    analyse: Callable[[Sequence[int]], Iterable[TraceDwells]]
+    labels: Labels
+    metadata: dict[str, Any]
+
+
+def read(source: Any, **options: Any) -> Record:
+    """The switches in a recording. This is `read_recording(source, **options).record`."""
+    return read_recording(source, **options).record
+
+
+# An infinite or absurd cell is refused or becomes a gap, but first passes through some sums.
+@np.errstate(invalid="ignore", over="ignore")
+def read_recording(source: Any, **options: Any) -> Recording:
+    """Read a path, a list of paths, an array, a data frame or a dict of columns.
+
+    `options` are the fields of `ReadOptions`. The result holds the record, what became of each
+    trace, and every guess that was made.
+    """
+    settings, items = _settings(options), _items(source)
+    guesses: list[str] = []
+    found: list[TraceDwells] = []
+    seen: list[_Source] = []
+    stored = None
+    for item, prefix in zip(items, _prefixes(items), strict=True):
+        loaded = load(item, settings)
+        if isinstance(loaded, Record) and len(items) == 1:
+            stored = loaded
+        opened = _open(loaded, settings, guesses)
+        names = _unique([f"{prefix}: {n}" if prefix else n for n in opened.names])
+        if prefix and len(names) == 1:
+            names = [prefix]
+        places: Sequence[int] = range(len(names))
+        if settings.select is not None and (len(items) == 1 or len(names) > 1):
+            places = choose(settings.select, _unique(opened.names), "--select")
+        check_trace_count(len(found) + len(places), "the recording")
+        found += map(_renamed, opened.analyse(places), (names[place] for place in places))
+        seen.append(opened._replace(analyse=lambda places: ()))  # frees the table
+        del opened, loaded
+    if settings.select is not None and len(items) > 1 and all(len(s.names) == 1 for s in seen):
+        found = [found[i] for i in choose(settings.select, [f.name for f in found], "--select")]
+    metadata = seen[0].metadata if len(seen) == 1 else {"sources": [s.metadata for s in seen]}
+    recording = pool(found, _common_labels(items, seen), metadata, settings, guesses)
+    # Pooling groups segments by trace, which a record that is read whole need not be.
+    is_whole = stored is not None and settings.select is None and settings.resolution is None
+    return replace(recording, _record=stored) if is_whole else recording
+
+
+def _settings(options: dict[str, Any]) -> ReadOptions:
+    known = [option.name for option in fields(ReadOptions)]
+    for name in options.keys() - set(known):
+        close = difflib.get_close_matches(name, known, n=1) or known
+        raise InputError(f"there is no option {name!r}; choose from {', '.join(close)}")
+    return ReadOptions(**options)
+
+
+def _items(source: Any) -> list[Any]:
+    """The sources that `source` lists, or else itself."""
+    if not hasattr(source, "__len__") and isinstance(source, Iterable):
+        source = list(source)  # such as Path.glob
+    if not isinstance(source, list | tuple):
+        return [source]
+    if not source:
+        raise InputError("there is nothing to read; name at least one file")
+    if all(isinstance(item, Record) or hasattr(item, "columns") for item in source):
+        return list(source)
+    if not all(isinstance(item, str | os.PathLike) for item in source):
+        return [source]
+    # A long list of a few words is a trace of states.
+    is_text = all(isinstance(item, str) for item in source)
+    if is_text and len(set(source)) < len(source) and not os.path.exists(source[0]):
+        return [source]
+    for path, count in Counter(os.path.realpath(item) for item in source).items():
+        if count > 1:
+            raise InputError(
+                f"{path} is named {count} times, and would count as often; name it once"
+            )
+    return list(source)
+
+
+def _prefixes(items: Sequence[Any]) -> list[str]:
+    """What tells the traces of one source from those of the others."""
+    if len(items) == 1:
+        return [""]
+    if not isinstance(items[0], str | os.PathLike):
+        return [str(place) for place in range(len(items))]
+    names = [Path(item).name for item in items]
+    return names if len(set(names)) == len(names) else [str(item) for item in items]
+
+
+def _open(table: Table | Record, options: ReadOptions, guesses: list[str]) -> _Source:
+    if isinstance(table, Record):
+        if ignored := sorted(options.given().keys() - {"select", "resolution"}):
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in ignored)
+            guesses.append(f"A stored record is read as it is, without {flags}.")
+        return _listed(_traces_of(table), table.labels, dict(table.metadata))
+    guesses += table.notes
+    layout = find_layout(table, options, guesses)
+    metadata = {"source": table.source, "signal": layout.signal, "read_options": options.given()}
+    if layout.signal not in ("dwells", "switches"):
+        sampled = Sampled(layout, options, guesses)
+        return _Source(sampled.names, sampled.analyse, sampled.labels, metadata)
+    reader = read_dwells if layout.signal == "dwells" else read_switches
+    traces, labels = reader(layout, options, guesses)
+    if options.fps:
+        traces = [replace(trace, frame_interval=1 / options.fps) for trace in traces]
+    return _listed(traces, labels, metadata)
+
+
+def _listed(traces: Sequence[TraceDwells], labels: Labels, metadata: dict[str, Any]) -> _Source:
+    names = [trace.name for trace in traces]
+    return _Source(names, lambda places: [traces[place] for place in places], labels, metadata)
+
+
+def _traces_of(record: Record) -> list[TraceDwells]:
+    return [
+        TraceDwells(
+            name,
+            own,
+            [Gap(a.end, max(a.end, b.start), "gap") for a, b in pairwise(own)],
+            record.frame_interval,
+            record.dead_time,
+        )
+        for name, own in segments_by_trace(record).items()
+    ]
+
+
+def _unique(names: Sequence[str]) -> list[str]:
+    """Two traces of one name would be taken for one."""
+    counts = Counter(names)
+    return [f"{name} [{i}]" if counts[name] > 1 else name for i, name in enumerate(names)]
+
+
+def _renamed(trace: TraceDwells, name: str) -> TraceDwells:
+    if name == trace.name:
+        return trace
+    return replace(trace, name=name, segments=[replace(s, trace=name) for s in trace.segments])
+
+
+def _common_labels(items: Sequence[Any], sources: Sequence[_Source]) -> Labels:
+    first = sources[0].labels
+    for item, source in zip(items, sources, strict=True):
+        if [label.casefold() for label in source.labels] != [label.casefold() for label in first]:
+            raise InputError(
+                f"the states of {str(items[0])[:200]} are {' and '.join(first)}, but those of "
+                f"{str(item)[:200]} are {' and '.join(source.labels)}. Read them apart, or name "
+                "the states with --labels"
+            )
+    return first

@@ -1,0 +1,1 @@
+"""How far the fits' confidence intervals and verdicts can be trusted."""

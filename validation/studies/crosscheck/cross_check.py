@@ -1,0 +1,185 @@
+"""`cross_check`: simulate a model or a motor, and compare the record with its theory."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from renewal import InputError, Record, ResultWarning, TwoState
+from renewal.arguments import count
+from simulate import Parameters, simulate
+from simulate.runner.simulation import choose_seed
+from simulate.solvers.prediction.predict import STRONG_CORRELATION, predict_quietly
+from validation.studies.crosscheck.agreement import Agreement, judge_averages, judge_intervals
+from validation.studies.crosscheck.cycles import Cycles, band_weight
+from validation.studies.crosscheck.expectations import Theory, kurtosis, resolved_power
+
+_FEWEST_SWITCHES, _MOST_SWITCHES = 2_000, 2_000_000
+_SWITCHES_PER_KURTOSIS = 200
+# Half an octave apart, in units of the cycle rate.
+_BANDS = 2.0 ** np.arange(-8, 3.1, 0.5)
+# A band's filter rings for about 2 / frequency, which must be a small part of a batch.
+_PERIODS_PER_BATCH = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """The `verdicts` on spectrum, correlation, cw_intervals, ccw_intervals and bias.
+
+    A right theory fails with a probability of about `level`, which the five share equally.
+    """
+
+    verdicts: Mapping[str, Agreement]
+    level: float
+    seed: int
+    record: Record
+    warnings: tuple[str, ...]
+
+    @property
+    def failed(self) -> tuple[str, ...]:
+        """The names of the quantities in which theory and simulation differ."""
+        least = self.level / len(self.verdicts)
+        return tuple(name for name, v in self.verdicts.items() if not v.p_value >= least)
+
+    @property
+    def passed(self) -> bool:
+        return not self.failed
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "failed": list(self.failed),
+            "p_values": {name: verdict.p_value for name, verdict in self.verdicts.items()},
+            "level": self.level,
+            "n_switches": self.record.n_switches,
+            "seed": self.seed,
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        head = (
+            f"Theory and simulation {'agree' if self.passed else 'DIFFER'} "
+            f"({self.record.n_switches} switches, seed {self.seed}, level {self.level:g})"
+        )
+        rows = [
+            f"  {name:<14} {'DIFFERS' if name in self.failed else 'agrees':<8} p = {v.p_value:.2g}"
+            for name, v in self.verdicts.items()
+        ]
+        return "\n".join([head, *rows, *(f"  warning: {doubt}" for doubt in self.warnings)])
+
+
+def cross_check(
+    subject: TwoState | Parameters,
+    *,
+    switches: int = 20_000,
+    seed: int | None = None,
+    theory: TwoState | None = None,
+    level: float = 0.01,
+    engine: str = "auto",
+    progress: Callable[[float], None] | None = None,
+) -> CrossCheck:
+    """Simulate a two-state model or a motor, and test the record against theory.
+
+    A model is its own theory, and a motor's is `simulate.predict`. Another `theory` asks whether
+    a simpler model would do; it must not have been fitted to a record of the same seed.
+    `engine` and `progress` are those of `simulate.simulate`, and apply to a motor.
+    """
+    _check(subject, switches, theory, level, engine)
+    seed, doubts = choose_seed(seed), []
+    if theory is not None:
+        expected = Theory.of_model(theory)
+    elif isinstance(subject, TwoState):
+        expected = Theory.of_model(subject)
+    else:
+        prediction = predict_quietly(subject)
+        expected = Theory.of_prediction(prediction)
+        if abs(prediction.serial_correlation) > STRONG_CORRELATION:
+            doubts.append(
+                f"successive intervals correlate at {prediction.serial_correlation:+.2f}, so the "
+                "verdicts raise false alarms more often than their level says"
+            )
+        doubts += [doubt for doubt in prediction.warnings if "correlate" not in doubt]
+    if switches < (needed := _SWITCHES_PER_KURTOSIS * kurtosis(expected.model)):
+        doubts.append(
+            f"rare intervals make up much of this model's variance, so {switches} switches may "
+            f"give a false alarm on the spectrum, correlation or bias; use {needed:.1g} or more"
+        )
+    for doubt in doubts:
+        warnings.warn(doubt, ResultWarning, stacklevel=2)
+
+    if isinstance(subject, TwoState):
+        record = subject.sample(switches, seed)
+    else:
+        record = simulate(subject, switches=switches, seed=seed, engine=engine, progress=progress)
+        doubts += record.metadata["warnings"]
+    return CrossCheck(compare(record, expected), float(level), seed, record, tuple(doubts))
+
+
+def compare(record: Record, theory: Theory) -> dict[str, Agreement]:
+    cycles, model = Cycles.of(record), theory.model
+    bias = np.array([model.cw_bias])
+    return {
+        "spectrum": _spectrum(cycles, theory),
+        "correlation": _correlation(cycles, theory),
+        "cw_intervals": judge_intervals(record.intervals("cw"), model.cw, theory.error),
+        "ccw_intervals": judge_intervals(record.intervals("ccw"), model.ccw, theory.error),
+        "bias": judge_averages(
+            np.zeros(1), bias, cycles.cw_time(), cycles.durations, theory.error * bias * (1 - bias)
+        ),
+    }
+
+
+def _spectrum(cycles: Cycles, theory: Theory) -> Agreement:
+    """The one-sided density per Hz, averaged over overlapping bands."""
+    model = theory.model
+    cycle = model.cw.mean() + model.ccw.mean()
+    # Only a theory that is far off in its time scale has to yield the choice to the record.
+    seen = cycles.intervals.sum(axis=1).mean()
+    cycle = cycle if 0.5 < seen / cycle < 2 else seen
+    batch = len(cycles.intervals) / cycles.durations.size
+    centres = _BANDS[_BANDS * batch >= _PERIODS_PER_BATCH] / cycle
+    f, spans = resolved_power(np.ones_like, np.geomspace(0.5, 2, 9))
+    widths = centres * (spans @ band_weight(f, 1.0))
+    predicted = theory.band_powers(centres) / widths
+    energies = cycles.band_energies(centres) / widths
+    allowance = max(theory.error, 1e-5) * predicted
+    return judge_averages(centres, predicted, energies, cycles.durations, allowance)
+
+
+def _correlation(cycles: Cycles, theory: Theory) -> Agreement:
+    means, bias = (theory.model.cw.mean(), theory.model.ccw.mean()), theory.model.cw_bias
+    lags = np.geomspace(min(means) / 4, 2 * math.fsum(means), 10)
+    products = cycles.lagged_products(lags, bias)
+    allowance = theory.error * bias * (1 - bias)
+    # Two brief intervals may lie one lag apart only once in many records.
+    brief = min(theory.model.cw, theory.model.ccw, key=lambda law: law.mean())
+    overlap = (brief.mean() + brief.var() / brief.mean()) * max(bias, 1 - bias) ** 2
+    predicted = theory.correlation(lags)
+    return judge_averages(lags, predicted, products, cycles.durations, allowance, overlap)
+
+
+def _check(subject: object, switches: int, theory: object, level: float, engine: str) -> None:
+    if not isinstance(subject, TwoState | Parameters):
+        raise InputError(
+            f"the subject is a {type(subject).__name__}; give a TwoState(cw, ccw), or the "
+            "Parameters of a motor"
+        )
+    if not isinstance(theory, TwoState | None):
+        raise InputError(f"the theory is a {type(theory).__name__}; give a TwoState, or None")
+    if count("switches", switches, minimum=_FEWEST_SWITCHES) > _MOST_SWITCHES:
+        raise InputError(f"switches is {switches}; it must be at most {_MOST_SWITCHES}")
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise InputError(f"the level is {level!r}; it must lie between 0 and 1, such as 0.01")
+    if isinstance(subject, TwoState) and engine != "auto":
+        raise InputError(
+            f"the engine is {engine!r}, but a two-state model is sampled exactly; leave it out"
+        )
