@@ -15,7 +15,15 @@ from validation.io.table import Floats
 
 
 class Gap(NamedTuple):
-    """A stretch that was not used, in seconds. Its length is zero where it is unknown."""
+    """A stretch of a trace that was not used.
+
+    Attributes
+    ----------
+    start, end : float
+        In seconds. They are equal where the length is unknown.
+    reason : str
+        Such as "pause" or "tracking noise".
+    """
 
     start: float
     end: float
@@ -24,7 +32,25 @@ class Gap(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signal:
-    """What was measured, frame by frame: a "speed", positive for CCW, or a "state", 1 for CW."""
+    """What was measured in one trace, frame by frame.
+
+    Attributes
+    ----------
+    start : float
+        When the first frame begins, in seconds.
+    frame_interval : float
+        In seconds.
+    values : numpy.ndarray
+        One for each frame, NaN where it is missing.
+    quantity : str
+        "speed", which is positive for CCW, or "state", which is 1 for CW.
+    unit : str
+        Of the values; empty if it is not known.
+    thresholds : tuple of float or None
+        The lower and the upper threshold, if the switches were found by thresholds.
+    window : int
+        The number of frames in `smoothed`.
+    """
 
     start: float
     frame_interval: float
@@ -36,7 +62,7 @@ class Signal:
 
     @property
     def times(self) -> Floats:
-        """The middle of each frame."""
+        """The middle of each frame, in seconds."""
         return self.start + (np.arange(self.values.size) + 0.5) * self.frame_interval
 
     @property
@@ -55,7 +81,25 @@ class Signal:
 
 @dataclass(frozen=True)
 class Trace:
-    """What became of one trace. `reason` says why it was left out, or what was cut from it."""
+    """What became of one trace.
+
+    Attributes
+    ----------
+    name : str
+        As in the segments of the record.
+    used : bool
+        Whether it is in the record.
+    reason : str or None
+        Why it was left out, or what was cut from it.
+    n_switches : int
+        Its switches in the record.
+    cw_bias : float or None
+        The share of its time that it spent in CW; None if it was left out.
+    gaps : tuple of Gap
+        The stretches that were cut from it.
+    signal : Signal or None
+        What was measured; None for a list of dwell times or of switches.
+    """
 
     name: str
     used: bool
@@ -66,13 +110,36 @@ class Trace:
     signal: Signal | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """Its entry under `traces` in the JSON of a report."""
         keys = ("name", "used", "reason", "n_switches", "cw_bias")
         return {key: getattr(self, key) for key in keys}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
-    """The result of `read_recording`: the record, each trace's fate and every guess made."""
+    """The result of `read_recording`: the record, each trace's fate and every guess made.
+
+    Attributes
+    ----------
+    traces : tuple of Trace
+        Every trace that was read, used or not. Each has its `name`, `used`, `reason`,
+        `n_switches`, `cw_bias`, `gaps` and measured `signal`.
+    guesses : tuple of str
+        What the reader had to assume, each with the flag that overrules it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from validation import read_recording
+    >>> speed = np.repeat([5.0, -5, 5, -5, 5], [300, 100, 200, 20, 380])
+    >>> speed += np.random.default_rng(0).normal(0, 0.5, speed.size)
+    >>> recording = read_recording({"speed_hz": speed}, fps=100)
+    >>> trace = recording.traces[0]
+    >>> trace.used, trace.n_switches, round(trace.cw_bias, 2)
+    (True, 4, 0.12)
+    >>> recording.at_resolution(0.5).n_switches
+    2
+    """
 
     traces: tuple[Trace, ...]
     guesses: tuple[str, ...]
@@ -82,19 +149,52 @@ class Recording:
 
     @property
     def record(self) -> Record:
-        """The switches of all usable traces. If there is none, an InputError gives the reasons."""
+        """The switches of all usable traces.
+
+        Raises
+        ------
+        InputError
+            If no trace is usable. It gives each one's reason.
+        """
         if self._record is None:
             raise self._nothing_to_fit()
         return self._record
 
     def require_switches(self) -> Record:
-        """The record, or an InputError with each trace's reason if it holds no switch."""
+        """The record, provided that it holds a switch.
+
+        Returns
+        -------
+        Record
+            The same as `record`.
+
+        Raises
+        ------
+        InputError
+            If there is no switch. It gives each trace's reason.
+        """
         if not self.record.n_switches:
             raise self._nothing_to_fit()
         return self.record
 
     def at_resolution(self, resolution: float) -> Record:
-        """The record of the same traces and gaps with another shortest interval, in seconds."""
+        """The record of the same traces and gaps at another time resolution.
+
+        Parameters
+        ----------
+        resolution : float
+            The shortest dwell time to keep, in seconds. Shorter ones join their neighbours.
+
+        Returns
+        -------
+        Record
+            With this resolution as its dead time, rounded to midway between whole frames.
+
+        Raises
+        ------
+        InputError
+            If the resolution is not positive, or no dwell time is as long.
+        """
         ReadOptions(resolution=resolution)
         if (record := self._redo(resolution)) is None:
             raise InputError(
@@ -103,7 +203,15 @@ class Recording:
         return record
 
     def resolution_scan(self) -> list[dict[str, Any]]:
-        """Switches, bias and mean complete intervals at resolutions around the chosen one."""
+        """How the counts and means depend on the time resolution.
+
+        Returns
+        -------
+        list of dict
+            One for each of several resolutions around the chosen one, in rising order, with the
+            keys `resolution_s`, `n_switches`, `cw_bias`, `mean_cw_s` and `mean_ccw_s` (of the
+            complete dwell times), and `chosen`.
+        """
         rows = {self.record.dead_time: self.record}
         for resolution in self._resolutions:
             if (record := self._redo(resolution)) is not None:

@@ -58,6 +58,7 @@ def test_the_resolution_acts_as_a_true_dead_time(name):
     assert record.n_switches < 0.96 * truth.n_switches
 
 
+@pytest.mark.slow
 def test_trace_to_fit_recovers_the_true_means():
     truth, angle = filmed(Cell(), 6000, mean_cw=0.8, mean_ccw=1.6)
     record = from_angle(angle).record
@@ -91,6 +92,7 @@ def test_a_speed_that_was_smoothed_before_gets_a_coarser_resolution():
     assert record.n_switches == pytest.approx(ideal.n_switches, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_switches_of_a_simulated_bead_lag_those_of_the_rotor():
     path = simulate.sample_path(duration=200, interval=1e-3, seed=1)
     rng = np.random.default_rng(1)

@@ -14,6 +14,8 @@ OPTIONS = {"signal": "angle", "fps": 31.25, "traces": "rows", "skip_columns": 3}
 CLEAN_ROWS = [0, 1, 6, 15, 16, 27, 34, 35, 38, 51, 55, 60, 68, 82]
 QUICK = "--shape exponential --resamples 0"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def fit(outside_data, tmp_path, capsys):
