@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import io
 import os
 import sys
@@ -11,10 +12,23 @@ from typing import Annotated
 import typer
 
 from renewal import InputError
-from renewal.support.files import VERSION
-from validation.cli import analysing, deriving, predicting, proving, simulating, spectra
-from validation.cli.console import collected_warnings, say
+from validation.cli.shared.console import collected_warnings, say
 
+# Each is the function of that name in the file of that name, in the order of the help.
+COMMANDS = (
+    "run",
+    "simulate",
+    "fit",
+    "fit_spectrum",
+    "derive",
+    "torque_speed",
+    "predict",
+    "fit_mechanics",
+    "sweep",
+    "cross_check",
+    "calibrate",
+    "reproduce",
+)
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 app = typer.Typer(
@@ -24,25 +38,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (
-    analysing.run,
-    simulating.simulate,
-    analysing.fit,
-    spectra.fit_spectrum,
-    deriving.derive,
-    simulating.torque_speed,
-    predicting.predict,
-    predicting.fit_mechanics,
-    predicting.sweep,
-    proving.cross_check,
-    proving.calibrate,
-    proving.reproduce,
-):
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+for _name in COMMANDS:
+    _command = getattr(importlib.import_module(f"validation.cli.{_name}"), _name)
+    app.command(short_help=_command.__doc__.partition("\n")[0])(_command)
 
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from renewal.support.files import VERSION
+
         print(f"motorswitch {VERSION}")
         raise typer.Exit
 

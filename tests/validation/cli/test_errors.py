@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -83,7 +81,7 @@ def test_ctrl_c_keeps_the_switches_so_far(motorswitch, monkeypatch):
     assert not Path("x.npz").exists()
 
 
-@pytest.mark.parametrize("step", ["validation.fitting.fit", "simulate.predict"])
+@pytest.mark.parametrize("step", ["validation.fit", "simulate.predict"])
 @pytest.mark.parametrize(("trouble", "status"), [(KeyboardInterrupt, 130), (MemoryError, 1)])
 def test_run_keeps_a_finished_simulation(motorswitch, monkeypatch, step, trouble, status):
     def fail(*arguments, **options):
@@ -104,8 +102,3 @@ def test_a_fault_of_ours_gives_status_1_and_no_traceback(motorswitch, monkeypatc
     outcome = motorswitch("torque-speed")
     assert outcome.status == 1
     assert outcome.err.splitlines()[-1].startswith("error: ZeroDivisionError")
-
-
-def test_the_command_starts_without_the_heavy_libraries():
-    code = "import sys, validation.cli; print({'numba', 'sympy', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +13,9 @@ import typer
 
 from renewal import InputError
 from validation.io.options import ReadOptions
+
+# The default of the fits, repeated here because their module is slow to import.
+RESAMPLES = 300
 
 
 def flag(help: str, metavar: str | None = None, *names: str) -> Any:
@@ -52,21 +55,24 @@ Switches = Annotated[int, whole_flag("Switches to simulate, in all replicas toge
 Seed = Annotated[
     int | None, whole_flag("One seed gives one result. Default: a new one, shown.", "S")
 ]
-ResamplingSeed = Annotated[int, whole_flag("The seed of the resampling.", "S")]
-Engine = Annotated[str, flag("auto, averaged or heun.", "NAME")]
+ResamplingSeed = Annotated[int, whole_flag("The seed of the bootstrap.", "S")]
+Engine = Annotated[str, flag("The simulation engine: auto, averaged or heun.", "NAME")]
 Workers = Annotated[int | None, whole_flag("Cores to use. Default: all.", "N")]
-Method = Annotated[str, flag("What is fitted: dwells (the intervals) or spectrum.", "NAME")]
+Method = Annotated[str, flag("What is fitted: dwells (the dwell times) or spectrum.", "NAME")]
 Shape = Annotated[
-    str, flag("The propensity: auto, linear:KNOTS, gamma, exponential, weibull, ...", "NAME")
+    str, flag("The family of the propensity: auto, exponential, gamma, linear:KNOTS, ...", "NAME")
 ]
 Symmetric = Annotated[bool, flag("One propensity for both states.", None, "--symmetric")]
 Fixed = Annotated[
     list[str] | None, flag("Fix a parameter, as in cw.rate0=0.", "NAME=VALUE", "--fix")
 ]
 Bounds = Annotated[
-    list[str] | None, flag("Bound one, as in time1=0.1:0.3 or rate=1:", "NAME=LOW:HIGH", "--bound")
+    list[str] | None,
+    flag("Bound a parameter, as in time1=0.1:0.3 or rate=1:", "NAME=LOW:HIGH", "--bound"),
 ]
-Resamples = Annotated[int, whole_flag("Resamples for the 95% intervals; 0 for none.", "N")]
+Resamples = Annotated[
+    int, whole_flag("Bootstrap resamples for the 95% confidence intervals; 0 for none.", "N")
+]
 Folder = Annotated[Path | None, flag("The folder for the results. Default: a new one.", "DIR")]
 Overwrite = Annotated[bool, flag("Replace earlier results in --out.", None, "--overwrite")]
 Figures = Annotated[
@@ -94,7 +100,11 @@ def constraints(fixed: list[str] | None, bounds: list[str] | None) -> dict[str, 
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command one flag for each field of `ReadOptions`; it gets them as `reading`."""
+    """Give a command one flag for each field of `ReadOptions`; it gets them as `reading`.
+
+    A field's metadata has its "help" and "choices". It may have a "metavar", and a "flag" where
+    that cannot be the field's name, as `from` cannot.
+    """
     signature = inspect.signature(command, eval_str=True)
     own = [each for each in signature.parameters.values() if each.name != "reading"]
     added = [
@@ -102,10 +112,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
             option.name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[
-                str | None,
-                flag(option.metadata["help"], "|".join(option.metadata["choices"] or ["VALUE"])),
-            ],
+            annotation=Annotated[str | None, _reading_flag(option.name, option.metadata)],
         )
         for option in fields(ReadOptions)
     ]
@@ -119,3 +126,8 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags
+
+
+def _reading_flag(name: str, about: Mapping[str, Any]) -> Any:
+    metavar = about.get("metavar") or "|".join(about["choices"] or ["VALUE"])
+    return flag(about["help"], metavar, about.get("flag") or f"--{name.replace('_', '-')}")

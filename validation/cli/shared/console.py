@@ -10,37 +10,35 @@ from contextlib import contextmanager
 from typing import Any
 
 from renewal import ResultWarning
-from renewal.support.files import VERSION
-from validation.io.stored_json import to_json
 
 _SECONDS_TO_JUDGE, _WORTH_ANNOUNCING = 2.0, 20.0
-_doubts: list[str] = []
+_warnings: list[str] = []
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def doubt(message: str) -> None:
+def warn(message: str) -> None:
     """Show a warning once, and keep it for the JSON and the report."""
-    if message not in _doubts:
-        _doubts.append(message)
+    if message not in _warnings:
+        _warnings.append(message)
         say(f"warning: {message}")
 
 
-def doubts() -> list[str]:
-    return list(_doubts)
+def warnings_shown() -> list[str]:
+    return list(_warnings)
 
 
 @contextmanager
 def collected_warnings() -> Iterator[None]:
-    _doubts.clear()
+    _warnings.clear()
     with warnings.catch_warnings():
         show_other = warnings.showwarning
 
         def show(message: Any, category: type[Warning], *place: Any, **options: Any) -> None:
             if issubclass(category, ResultWarning):
-                doubt(str(message))
+                warn(str(message))
             else:
                 show_other(message, category, *place, **options)
 
@@ -50,9 +48,14 @@ def collected_warnings() -> Iterator[None]:
 
 
 def show_result(as_json: bool, content: Mapping[str, Any], text: str) -> None:
+    from renewal.support.files import VERSION
+    from validation.io.stored_json import to_json
+
     for message in content.get("warnings", ()):
-        doubt(message)
-    print(to_json({**content, "version": VERSION, "warnings": doubts()}) if as_json else text)
+        warn(message)
+    print(
+        to_json({**content, "version": VERSION, "warnings": warnings_shown()}) if as_json else text
+    )
 
 
 @contextmanager

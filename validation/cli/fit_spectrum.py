@@ -1,19 +1,17 @@
-"""The command `fit-spectrum`, for a table of frequency and power."""
+"""The command `fit-spectrum`."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import numpy as np
 import typer
 
+import validation
 from renewal import InputError
-from renewal.arguments import Floats
-from renewal.support.files import VERSION
-from validation import fitting
-from validation.cli.console import progress_bar, show_result
-from validation.cli.options import (
+from validation.cli.shared.console import progress_bar, show_result
+from validation.cli.shared.options import (
+    RESAMPLES,
     Bounds,
     Figures,
     Fixed,
@@ -28,24 +26,20 @@ from validation.cli.options import (
     flag,
     real_flag,
 )
-from validation.estimates.comparison import Comparison
-from validation.estimates.estimate import Estimate
-from validation.fitting.likelihoods.power_table import CONVENTIONS, read_table
-from validation.fitting.options import RESAMPLES
-from validation.io.formats.registry import read_columns
 from validation.io.options import choose, listing
 from validation.io.output_paths import unused_name
-from validation.report import folder
 
 
 def fit_spectrum(
     file: Annotated[Path, typer.Argument(help="The table, in any format that `fit` reads.")],
-    convention: Annotated[str, flag(f"One of {', '.join(CONVENTIONS)}.", "NAME")],
+    convention: Annotated[str, flag("one-sided-hz, two-sided-hz or two-sided-rad.", "NAME")],
     columns: Annotated[str | None, flag("Frequency and power, if there are more.", "F,P")] = None,
     amplitude: Annotated[
         str, flag("Between the signal's two levels: 1 for 0/1, 2 for ±1, or unknown.", "VALUE")
     ] = "1",
-    cw_bias: Annotated[float | None, real_flag("It tells the states apart.", "P")] = None,
+    cw_bias: Annotated[
+        float | None, real_flag("The CW bias, which tells the states apart.", "P")
+    ] = None,
     fps: Annotated[
         float | None, real_flag("Frames per second, to allow for aliasing.", "F")
     ] = None,
@@ -60,7 +54,18 @@ def fit_spectrum(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a table of frequency and power, and write a report."""
+    """Fit a table of frequency and power, and write a report.
+
+    For a power spectral density that was computed elsewhere. With the trace at hand, use `fit`.
+    """
+    import numpy as np
+
+    from renewal.support.files import VERSION
+    from validation.estimates.comparison import Comparison
+    from validation.estimates.estimate import Estimate
+    from validation.fitting.likelihoods.power_table import read_table
+    from validation.report import folder
+
     out, formats = folder.prepare_folder(
         out or unused_name("motorswitch-fit"), figures or (), overwrite, [file]
     )
@@ -69,7 +74,7 @@ def fit_spectrum(
         raise InputError(f"--fps is {fps}; it must be positive and finite")
     frame, size = 1 / fps if fps else None, _amplitude(amplitude)
     with progress_bar("fitting") as update:
-        fitted = fitting.fit_spectrum(
+        fitted = validation.fit_spectrum(
             frequency,
             power,
             convention=convention,
@@ -99,7 +104,12 @@ def fit_spectrum(
     show_result(as_json, {**content, "report": str(page)}, text)
 
 
-def _two_columns(file: Path, wanted: str | None, convention: str) -> tuple[Floats, Floats]:
+def _two_columns(file: Path, wanted: str | None, convention: str) -> tuple[Any, Any]:
+    import numpy as np
+
+    from validation.fitting.likelihoods.power_table import CONVENTIONS
+    from validation.io.formats.registry import read_columns
+
     table = read_columns(file)
     names = list(table)
     names = [names[place] for place in choose(wanted, names, "--columns")] if wanted else names
