@@ -51,7 +51,7 @@ _STEEP = 4.0  # the e-folds that a fast jump rate may gain in one step, at three
 _SPEED, _SPEED_1, _SPEED_2, _SPREAD, _SPREAD_1, _SPREAD_2, _RATE, _RATE_1, _STEP = range(9)
 
 
-class Model(NamedTuple):
+class WindingTables(NamedTuple):
     """`table` is [cw, node, column] over loads within ±`limit`; suffixes count derivatives."""
 
     table: Array
@@ -63,7 +63,7 @@ class Model(NamedTuple):
 
 @dataclass(frozen=True)
 class Averaged:
-    model: Model
+    model: WindingTables
     lanes: int = 1
 
     @classmethod
@@ -76,7 +76,7 @@ class Averaged:
                 steady = steady_state(parameters.motor, load.torque, cw=cw)
                 rows[:, [_SPEED, _SPREAD]] = 2 * math.pi * steady.speed_hz, steady.diffusion
                 rows[:, [_RATE, _STEP]] = steady.switch_rate, 1 / max(steady.switch_rate, 1e-6)
-            return cls(Model(table, 1.0, Wells.slack(), 0.0, dt or 1e300))
+            return cls(WindingTables(table, 1.0, Wells.slack(), 0.0, dt or 1e300))
 
         wells = Wells.of(parameters)
         for rows, cw in zip(table, (False, True), strict=True):
@@ -97,7 +97,7 @@ class Averaged:
                 rows[:, _RATE],
             )
             rows[:, _STEP] = _SMOOTH / np.max(paces, axis=0)
-        return cls(Model(table, source.limit, wells, 1 / load.friction, dt or 1e300))
+        return cls(WindingTables(table, source.limit, wells, 1 / load.friction, dt or 1e300))
 
     def start(self, slow: Array, seeds: Sequence[np.random.SeedSequence]) -> State:
         return new_state(slow, seeds)
@@ -141,7 +141,13 @@ def _before_jump(jump: Any, step: float, drift: float, spread: float, log_pace: 
 
 @kernel
 def _advance(
-    model: Model, slow: Array, rng: Any, stops: Array, samples: Array, events: Array, detail: int
+    model: WindingTables,
+    slow: Array,
+    rng: Any,
+    stops: Array,
+    samples: Array,
+    events: Array,
+    detail: int,
 ) -> tuple[int, int]:
     table, limit, wells, mobility, longest_step = model
     time, winding, bead, hazard = slow[TIME], slow[WINDING], slow[BEAD], slow[HAZARD]

@@ -76,7 +76,7 @@ _N_FAST = 15
 ) = range(0, _N_FAST * LANES, LANES)
 
 
-class Model(NamedTuple):
+class LaneConstants(NamedTuple):
     surface: Surface  # in float32
     wells: Wells
     period: float
@@ -92,7 +92,7 @@ class Model(NamedTuple):
 @dataclass(frozen=True)
 class Heun:
     parameters: Parameters
-    model: Model
+    model: LaneConstants
     lanes: int = LANES
 
     @classmethod
@@ -104,7 +104,7 @@ class Heun:
         longest_stride = min(resolution, 0.005 / fastest_rate(parameters))
         stride = 2 * min(max(int(longest_stride / dt / 2), 1), 16)
         ccw, cw = (math.log(max(physics.switch_prefactor(motor, s), 1e-300)) for s in (False, True))
-        model = Model(
+        model = LaneConstants(
             Surface._make(np.array(Surface.of(motor), np.float32)),
             Wells.of(parameters) if viscous else Wells.slack(),
             motor.period,
@@ -161,7 +161,7 @@ def _aligned(array: NDArray[Any]) -> NDArray[Any]:
 
 @kernel
 def _advance(
-    model: Model,
+    model: LaneConstants,
     slow: Array,
     rng: Any,
     fast: Any,
@@ -210,7 +210,7 @@ def _draw_noise(rng: Any, fast: Any) -> None:
 
 
 @inlined
-def _move_rotors(model: Model, rng: Any, fast: Any, offsets: Any) -> None:
+def _move_rotors(model: LaneConstants, rng: Any, fast: Any, offsets: Any) -> None:
     """One stride of Heun steps."""
     surface, mobility = model.surface, np.float32(model.mobility)
     kick = np.float32(math.sqrt(2 * model.mobility))
@@ -265,7 +265,7 @@ def _spend_hazard(surface: Surface, time: float, slow: Array, fast: Any, offsets
 
 
 @inlined
-def _fire(model: Model, lane: int, slow: Array, rng: Any, fast: Any, offsets: Any) -> int:
+def _fire(model: LaneConstants, lane: int, slow: Array, rng: Any, fast: Any, offsets: Any) -> int:
     """Choose an event in proportion to its rate, carry it out, and draw the next hazard."""
     switching, hops = np.float64(fast[_SWITCHING + lane]), np.float64(fast[_HOPS + lane])
     down, up = np.float64(fast[_DOWN + lane]), np.float64(fast[_UP + lane])
@@ -296,7 +296,7 @@ def _fire(model: Model, lane: int, slow: Array, rng: Any, fast: Any, offsets: An
 
 
 @inlined
-def _move_beads(model: Model, time: float, slow: Array, rng: Any, fast: Any) -> None:
+def _move_beads(model: LaneConstants, time: float, slow: Array, rng: Any, fast: Any) -> None:
     """One Heun step of each bead."""
     _draw_noise(rng, fast)
     mobility = model.bead_mobility * time
@@ -313,7 +313,7 @@ def _move_beads(model: Model, time: float, slow: Array, rng: Any, fast: Any) -> 
 
 
 @inlined
-def _wind(model: Model, lane: int, slow: Array, fast: Any) -> None:
+def _wind(model: LaneConstants, lane: int, slow: Array, fast: Any) -> None:
     """Add the rotor's travel to the winding, and wrap its phase to keep float32 exact enough."""
     travel = np.float64(fast[_PHASE + lane]) - fast[_ANCHOR + lane]
     slow[_WINDING + lane] -= slow[_SIGN + lane] * travel * model.period
@@ -321,7 +321,7 @@ def _wind(model: Model, lane: int, slow: Array, fast: Any) -> None:
 
 
 @inlined
-def _couple(model: Model, lane: int, slow: Array, fast: Any) -> None:
+def _couple(model: LaneConstants, lane: int, slow: Array, fast: Any) -> None:
     """Hand the load and the slow rates to the fast loops."""
     wells, well, sign = model.wells, np.uint32(slow[_WELL + lane]), slow[_SIGN + lane]
     winding, per_torque = slow[_WINDING + lane], model.mobility * model.period

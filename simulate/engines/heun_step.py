@@ -98,7 +98,7 @@ def _bias(motor: Motor, load: float, dt: float) -> tuple[float, float]:
     kick = math.sqrt(2 * mobility)
     n = 200 * math.ceil(max(5 / kick, 400) / 200)
     if n > _MAX_NODES:
-        # No lattice resolves such a step. Where one does, the bias follows this law in the
+        # No lattice resolves such a step. Where one does, the bias follows this power of the
         # energy that the noise of a step climbs.
         bias = (kick * (physics.steepest_slope(motor) + abs(load) * motor.period) / 8) ** 4
         return bias, bias

@@ -21,7 +21,31 @@ _TYPOGRAPHY = str.maketrans("−–“”‘’\u00a0", "--\"\"'' ")
 def load_parameters(
     path: str | os.PathLike[str] | None = None, overrides: Iterable[str] = ()
 ) -> Parameters:
-    """The defaults, changed by the TOML file at `path` and then by "section.key=value" strings."""
+    """Read parameters from a TOML file and from settings, as `--config` and `--set` do.
+
+    Parameters
+    ----------
+    path : path, optional
+        A TOML file with the sections of `Parameters`. What it leaves out keeps its default.
+    overrides : iterable of str
+        Settings of the form "section.key=value". They win over the file.
+
+    Returns
+    -------
+    Parameters
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, a key is unknown, or a value is ambiguous or out of range.
+
+    Examples
+    --------
+    >>> from simulate import load_parameters
+    >>> parameters = load_parameters(overrides=["filament.wells=3", "filament.depth=[0, 2, 0]"])
+    >>> parameters.filament.depth
+    (0.0, 2.0, 0.0)
+    """
     values = {} if path is None else _read_config(path)
     for override in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, text = override.partition("=")

@@ -20,9 +20,49 @@ WINDOW_SHAPES = ("triangle", "cosine", "box")
 
 @dataclass(frozen=True, kw_only=True)
 class Motor:
-    """Rotor and stators. Positions and widths on the energy surface are in periods.
+    """The rotor and its stators. The defaults are those of van Albada et al. (2009).
 
-    `stator_angles` are in rad; None spaces the stators evenly round the ring.
+    A *period* is the angle from one tooth of the rotor to the next.
+
+    Parameters
+    ----------
+    teeth : int
+        Periods in one turn.
+    stators : int
+        The number of rigidly anchored stators, from 1 to 12.
+    stator_angles : sequence of float, optional
+        Their places in rad. By default they are evenly spaced round the ring.
+    delta_g : float
+        The free energy of the two protons that pass in one period, in kT.
+    hop_rate : float
+        The prefactor of a stator's change of conformation, in 1/s.
+    barrier_position, stroke_start : float
+        The top of the barrier and the start of the power stroke, in periods.
+    window_centre, window_width : float
+        The window in which a stator hops, and its width at the base, in periods.
+    barrier_height, stroke_height : float
+        The energy at the top of the barrier and at the start of the power stroke, in kT.
+    friction : float
+        The rotor's drag coefficient, in kT s/rad².
+    switch_rate : float
+        The prefactor of a switch between CW and CCW, in 1/s.
+    window_shape : {"triangle", "cosine", "box"}
+        The shape of the window.
+    mirror_offset : float
+        The shift of the CW surfaces, which mirror the CCW ones, in periods.
+    cw_preference : float
+        How much lower the CW state lies, in kT. It stands for the level of CheY-P.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    >>> from simulate import Motor
+    >>> round(Motor(teeth=34).period, 4)
+    0.1848
     """
 
     teeth: int = 26
@@ -73,15 +113,38 @@ class Motor:
 
     @property
     def period(self) -> float:
-        """The angle d from one tooth to the next."""
+        """The angle d from one tooth to the next, in rad."""
         return 2 * math.pi / self.teeth
 
 
 @dataclass(frozen=True, kw_only=True)
 class Filament:
-    """The polymorphic wells. `spacing` is in periods; a well lies its `depth` below zero.
+    """The flagellar filament: a harmonic well along the winding for each polymorphic form.
 
-    `spacing`, `stiffness` and `depth` are one value for all, or one for each gap or well.
+    Parameters
+    ----------
+    wells : int
+        The number of forms.
+    spacing : float or sequence of float
+        The distance between neighbouring wells, in periods of the rotor: one value for all, or
+        one for each gap.
+    stiffness : float or sequence of float
+        The torsional stiffness in kT/rad², for all wells or for each.
+    depth : float or sequence of float
+        How far a well lies below zero, in kT, for all wells or for each.
+    jump_rate : float
+        The prefactor of a jump to a neighbouring well, in 1/s.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range, or a sequence has the wrong length.
+
+    Examples
+    --------
+    >>> from simulate import Filament
+    >>> Filament(wells=3, depth=[0, 2, 0]).depth
+    (0.0, 2.0, 0.0)
     """
 
     wells: int = 10
@@ -102,9 +165,28 @@ class Filament:
 
 @dataclass(frozen=True, kw_only=True)
 class Load:
-    """A bead of `friction` on the filament ("viscous"), or a "constant" `torque`.
+    """What the motor works against.
 
-    The torque opposes whichever way the motor drives; a negative one assists.
+    Parameters
+    ----------
+    kind : {"viscous", "constant"}
+        A bead on the filament, or a constant torque with neither bead nor filament.
+    friction : float
+        The bead's drag coefficient, in kT s/rad².
+    torque : float
+        The constant torque, in kT/rad. It opposes whichever way the motor drives; a negative
+        one assists.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range, or a viscous load is given a torque.
+
+    Examples
+    --------
+    >>> from simulate import Load
+    >>> Load(kind="constant", torque=40).torque
+    40.0
     """
 
     kind: str = "viscous"
@@ -124,7 +206,31 @@ class Load:
 
 @dataclass(frozen=True)
 class Parameters:
-    """The whole mechanical model. The defaults are those of van Albada et al. (2009)."""
+    """The whole mechanical model. The defaults are those of van Albada et al. (2009).
+
+    Parameters
+    ----------
+    motor : Motor
+        The rotor and its stators.
+    filament : Filament
+        The polymorphic wells.
+    load : Load
+        The bead, or a constant torque.
+
+    Raises
+    ------
+    InputError
+        If a section is not of its class.
+
+    Examples
+    --------
+    >>> from simulate import Motor, Parameters
+    >>> parameters = Parameters(Motor(switch_rate=0.5)).with_values({"filament.wells": 4})
+    >>> parameters.to_dict()["filament"]["wells"]
+    4
+    >>> Parameters.from_dict(parameters.to_dict()) == parameters
+    True
+    """
 
     motor: Motor = field(default_factory=Motor)
     filament: Filament = field(default_factory=Filament)
@@ -136,7 +242,13 @@ class Parameters:
                 raise InputError(f"{name} is {getattr(self, name)!r}; give a {kind.__name__}")
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        """Plain JSON values by section and key."""
+        """The parameters as plain JSON values.
+
+        Returns
+        -------
+        dict
+            The values by section and key.
+        """
         return {
             section: {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
             for section, values in asdict(self).items()
@@ -144,11 +256,41 @@ class Parameters:
 
     @classmethod
     def from_dict(cls, sections: Mapping[str, Any]) -> Parameters:
-        """The inverse of `to_dict`. What is left out keeps its default."""
+        """The inverse of `to_dict`.
+
+        Parameters
+        ----------
+        sections : mapping
+            Values by section and key. What is left out keeps its default.
+
+        Returns
+        -------
+        Parameters
+
+        Raises
+        ------
+        InputError
+            If a key is unknown or a value is out of its range.
+        """
         return cls().with_values(flatten(sections))
 
     def with_values(self, values: Mapping[str, Any]) -> Parameters:
-        """A copy with new values, as in `{"motor.switch_rate": 1}`."""
+        """A copy with some values changed.
+
+        Parameters
+        ----------
+        values : mapping
+            New values by "section.key", as in `{"motor.switch_rate": 1}`.
+
+        Returns
+        -------
+        Parameters
+
+        Raises
+        ------
+        InputError
+            If a key is unknown or a value is out of its range.
+        """
         changes: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
         for key, value in values.items():
             section, name = known_key(key).split(".")

@@ -141,14 +141,62 @@ def rotor_phase(motor: Motor, angle: ArrayLike, cw: bool) -> Array:
 def energy_surface(
     motor: Motor, angle: ArrayLike, *, cw: bool = False, conformation: int = 0
 ) -> Array:
-    """The energy in kT of one stator at the angle θ_R - θ_S, without `cw_preference`."""
+    """The energy of one stator against the angle of the rotor.
+
+    Parameters
+    ----------
+    motor : Motor
+        The motor.
+    angle : array_like
+        The rotor's angle less the stator's, θ_R - θ_S, in rad.
+    cw : bool
+        Whether the rotor is in its CW state.
+    conformation : {0, 1}
+        The stator's conformation.
+
+    Returns
+    -------
+    ndarray
+        The energy in kT, without `cw_preference`.
+
+    Examples
+    --------
+    >>> from simulate import Motor, energy_surface
+    >>> motor = Motor()
+    >>> energy_surface(motor, [0, 0.05 * motor.period, 0.55 * motor.period]).round(1).tolist()
+    [0.0, 25.0, 5.0]
+    """
     return energy(Surface.of(motor), rotor_phase(motor, angle, cw) + conformation / 2)
 
 
 def hopping_window(
     motor: Motor, angle: ArrayLike, *, cw: bool = False, conformation: int = 0
 ) -> Array:
-    """The window, from 0 to 1, for a forward hop out of `conformation` at θ_R - θ_S."""
+    """The window in which a stator hops forward out of a conformation.
+
+    Parameters
+    ----------
+    motor : Motor
+        The motor.
+    angle : array_like
+        The rotor's angle less the stator's, θ_R - θ_S, in rad.
+    cw : bool
+        Whether the rotor is in its CW state.
+    conformation : {0, 1}
+        The stator's conformation.
+
+    Returns
+    -------
+    ndarray
+        The factor w of the hop rate, from 0 outside the window to 1 at its centre.
+
+    Examples
+    --------
+    >>> from simulate import Motor, hopping_window
+    >>> motor = Motor()
+    >>> hopping_window(motor, [0.5 * motor.period, 0.9 * motor.period]).round(2).tolist()
+    [0.0, 1.0]
+    """
     return window(Surface.of(motor), rotor_phase(motor, angle, cw) + conformation / 2)
 
 

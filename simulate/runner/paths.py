@@ -25,12 +25,32 @@ _LOG = np.dtype([("time", float), ("kind", "U12"), ("cw", bool), ("well", int)])
 
 @dataclass(frozen=True, eq=False)
 class SampledPath:
-    """Arrays over `time` (s). Angles are in rad, not wrapped, and CCW is positive.
+    """One replica at evenly spaced times, as `sample_path` returns it.
 
-    `torque` is that on the load, in kT/rad: the filament's on the bead, or the constant one.
-    Under a constant load there is no filament, `bead_angle` is the rotor's and `well` is 0.
-    `events` has the fields time, kind ("switch", "jump", "hop forward" or "hop backward"), and
-    cw and well just after the event.
+    Attributes
+    ----------
+    time : ndarray
+        The times of the samples, in s.
+    rotor_angle, bead_angle : ndarray
+        In rad, not wrapped; CCW is positive. Under a constant load they are the same.
+    torque : ndarray
+        The torque on the load, in kT/rad: the filament's on the bead, or the constant one.
+    well : ndarray of int
+        The filament's well, counted from 0. It is 0 under a constant load.
+    cw : ndarray of bool
+        Whether the rotor is in its CW state.
+    events : structured ndarray
+        The fields are `time`, `kind` ("switch", "jump", "hop forward" or "hop backward"), and
+        `cw` and `well` just after the event.
+    metadata : mapping
+        The parameters, seed, engine and step that repeat the path.
+
+    Examples
+    --------
+    >>> from simulate import sample_path
+    >>> path = sample_path(duration=0.5, interval=0.1, seed=1)
+    >>> path.time.round(1).tolist()
+    [0.0, 0.1, 0.2, 0.3, 0.4, 0.5]
     """
 
     time: Array = field(repr=False)
@@ -55,16 +75,47 @@ def sample_path(
     dt: float | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> SampledPath:
-    """Follow one burnt-in replica for `duration` seconds, with a sample every `interval`.
+    """Follow one replica in detail, after its burn-in.
 
-    With `at_switch`, time 0 is just after a switch. With `hops`, the log holds every hop, which
-    takes the heun engine. The other arguments are those of `simulate`.
+    Parameters
+    ----------
+    parameters : Parameters, optional
+        The model. By default, the paper's.
+    duration : float
+        The length of the path, in s.
+    interval : float
+        The time between samples, in s.
+    at_switch : bool
+        Whether time 0 is just after a switch.
+    hops : bool
+        Whether to log every hop of a stator, which the averaged engine cannot do.
+    seed, engine, dt, progress
+        As for `simulate`.
+
+    Returns
+    -------
+    SampledPath
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range, the engine does not apply, or `at_switch` would wait
+        for a switch that does not come.
+
+    Examples
+    --------
+    After a reversal the filament winds through its wells:
+
+    >>> from simulate import sample_path
+    >>> path = sample_path(duration=0.1, at_switch=True, seed=1)
+    >>> str(path.events["kind"][0])
+    'jump'
     """
     duration = number("the duration", duration, 0, exclusive=True)
-    interval = number("the interval", interval, 0, exclusive=True)
+    interval = number("the sampling interval", interval, 0, exclusive=True)
     if not 1 <= duration / interval <= _MAX_SAMPLES:
         raise InputError(
-            f"{duration:g} s at an interval of {interval:g} s are {duration / interval:.3g} "
+            f"{duration:g} s with a sample every {interval:g} s are {duration / interval:.3g} "
             f"samples; change either to get from 1 to {_MAX_SAMPLES:,}"
         )
     if hops and engine == "averaged":

@@ -27,7 +27,7 @@ _HOOK_IN_USE = threading.Lock()
 
 @dataclass(frozen=True)
 class Plan:
-    """How to run a model. `intervals` are rough mean intervals of CCW and CW, in s.
+    """How to run a model. `mean_dwells` are rough mean dwell times in CCW and CW, in s.
 
     A lane forgets its start within `burn_time` and `burn_switches` more. With a `pilot`, the
     burn-in is left to that cheaper plan.
@@ -38,7 +38,7 @@ class Plan:
     name: str
     reason: str
     dt: float | None
-    intervals: tuple[float, float]
+    mean_dwells: tuple[float, float]
     burn_time: float
     burn_switches: int
     pilot: Plan | None = None
@@ -60,7 +60,7 @@ def make_plan(
     failure = averaging_failure(parameters)
     if failure and engine == "averaged":
         raise InputError(f"the averaged engine does not apply: {failure}. Use the heun engine")
-    hopping, settling, intervals = _time_scales(parameters)
+    hopping, settling, mean_dwells = _time_scales(parameters)
 
     pilot = None
     if not failure:
@@ -70,7 +70,7 @@ def make_plan(
         resolve = engine == "heun" or (engine == "auto" and dt is not None and dt < _RESOLVING_STEP)
         cap = None if resolve else dt
         averaged = Averaged.of(parameters, cap)
-        pilot = Plan(parameters, averaged, "averaged", reason, cap, intervals, 50 * settling, 20)
+        pilot = Plan(parameters, averaged, "averaged", reason, cap, mean_dwells, 50 * settling, 20)
         if not resolve:
             return pilot
 
@@ -83,7 +83,7 @@ def make_plan(
         "heun",
         "it was asked for" if engine == "heun" else failure or f"dt = {dt:g} s resolves the hops",
         dt,
-        intervals,
+        mean_dwells,
         burn_time=2 * (hopping if pilot else settling),
         burn_switches=0,
         pilot=pilot,
@@ -129,8 +129,8 @@ def burn_in(plan: Plan, state: State, *, at_switch: bool) -> None:
 
 def require_switching(plan: Plan) -> None:
     """Refuse to wait for switches that will not come."""
-    longest = max(plan.intervals)
-    state = "CW" if plan.intervals[1] > plan.intervals[0] else "CCW"
+    longest = max(plan.mean_dwells)
+    state = "CW" if plan.mean_dwells[1] > plan.mean_dwells[0] else "CCW"
     if longest > 1e5:
         wait = "for ever" if longest > 1e200 else f"for about {longest:.1g} s"
         raise InputError(
@@ -150,7 +150,7 @@ def _first_state(plan: Plan, seed: np.random.SeedSequence, at_switch: bool) -> A
         state = start_lanes(plan.pilot, seed, at_switch=at_switch)
         burn_in(plan.pilot, state, at_switch=at_switch)
         return state["slow"][:, 0]
-    slow, (ccw, cw) = np.zeros(N_SLOW), plan.intervals
+    slow, (ccw, cw) = np.zeros(N_SLOW), plan.mean_dwells
     cw_share = 0.5 if at_switch else cw / (cw + ccw)
     slow[SIGN] = -1 if np.random.default_rng(seed).random() < cw_share else 1
     if plan.parameters.load.kind == "viscous":
@@ -160,7 +160,7 @@ def _first_state(plan: Plan, seed: np.random.SeedSequence, at_switch: bool) -> A
 
 
 def _time_scales(parameters: Parameters) -> tuple[float, float, tuple[float, float]]:
-    """Roughly: the times for stators and for filament to settle, and the mean intervals."""
+    """Roughly: the times for stators and for filament to settle, and the mean dwell times."""
     motor, load, slowdown = parameters.motor, parameters.load, 1
     try:
         free = steady_state(motor, load.torque)

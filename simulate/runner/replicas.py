@@ -1,8 +1,8 @@
 """A group of replicas that share an engine's lanes, and the book of their switches.
 
-A request for switches is a number of tickets. After its burn-in, a lane takes one at each switch
-while any is left, and finishes every interval that it has a ticket for. Whether an interval
-counts is so settled before its length is known, and plain means of the intervals are unbiased.
+A request for switches is a quota of dwell times. After its burn-in, a lane claims one at each
+switch while any is left, and finishes every one that it has claimed. Whether a dwell time counts
+is so settled before its length is known, and plain means of the dwell times are unbiased.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from simulate.runner.plan import Plan, start_lanes
 # The rows of the book, by lane. MARKS are the two ends of a trace and the switches between them.
 _SEEN, _SKIP, _OPEN, _MARKS, _FIRST_SIGN, _SIGN, _ROTOR, _TRAVEL, _LAST_SEEN = range(9)
 _MAX_EVENTS = 16384
+_QUOTA = "tickets"  # the dwell times not yet claimed, by their name in checkpoints
 
 
 @dataclass
@@ -37,7 +38,7 @@ class Group:
     def done(self) -> bool:
         if not self.state or self.state["book"][_OPEN].any():
             return False
-        return not self.state["tickets"] if self.switches else bool(self.times[0])
+        return not self.state[_QUOTA] if self.switches else bool(self.times[0])
 
     @property
     def now(self) -> float:
@@ -48,12 +49,12 @@ class Group:
         if not self.state:
             self._begin()
         elif self.switches:
-            wanted = int(self.state["tickets"] + self.state["book"][_SKIP].sum()) + 1
+            wanted = int(self.state[_QUOTA] + self.state["book"][_SKIP].sum()) + 1
             stop = self.state["book"][_LAST_SEEN].max() + self._patience()
             events, stopped = self.plan.engine.advance(
                 self.state, np.array([stop]), min(wanted, _MAX_EVENTS), SWITCH
             )
-            self._hand_out_tickets(events)
+            self._claim_dwells(events)
             if len(stopped) and not len(events):
                 raise InputError(
                     f"the motor has not switched in {self._patience():.3g} s of simulated time. "
@@ -82,11 +83,11 @@ class Group:
             return min(self.now / (plan.burn_time + self.span), 0.99)
         seen = self.state["book"][_SEEN].sum()
         trust = min(seen / (4 * lanes + 20), 1) ** 2
-        interval = (1 - trust) * sum(plan.intervals) / 2 + trust * self.now * lanes / max(seen, 1)
-        # The slowest of many lanes needs about two intervals more than the rest.
-        intervals = self.switches / lanes + plan.burn_switches + 2 * (lanes > 1)
-        burn_time = 0 if plan.pilot else plan.burn_time + interval
-        return min(self.now / (burn_time + intervals * interval), 0.99)
+        dwell = (1 - trust) * sum(plan.mean_dwells) / 2 + trust * self.now * lanes / max(seen, 1)
+        # The slowest of many lanes needs about two dwell times more than the rest.
+        dwells = self.switches / lanes + plan.burn_switches + 2 * (lanes > 1)
+        burn_time = 0 if plan.pilot else plan.burn_time + dwell
+        return min(self.now / (burn_time + dwells * dwell), 0.99)
 
     def traces(self) -> list[tuple[Segment, float]]:
         """Each trace so far, with the rotor's travel in the driven direction."""
@@ -125,23 +126,23 @@ class Group:
         book = np.zeros((_LAST_SEEN + 1, plan.engine.lanes))
         book[_SKIP] = plan.burn_switches
         self.times = [[] for _ in range(plan.engine.lanes)]
-        self.state = state | {"book": book, "tickets": np.array(self.switches)}
+        self.state = state | {"book": book, _QUOTA: np.array(self.switches)}
         if self.switches and plan.pilot:
-            self._hand_out_tickets(as_events(state["slow"]))
+            self._claim_dwells(as_events(state["slow"]))
 
     def _patience(self) -> float:
         """The silence of all lanes after which no switch is to be expected any more."""
         floor = 10 if self.plan.name == "heun" else 1e5
-        return max(100 * max(self.plan.intervals), 2 * self.plan.burn_time, floor)
+        return max(100 * max(self.plan.mean_dwells), 2 * self.plan.burn_time, floor)
 
-    def _hand_out_tickets(self, events: NDArray[np.void]) -> None:
+    def _claim_dwells(self, events: NDArray[np.void]) -> None:
         book, lanes = self.state["book"], events["lane"].astype(int)
         burn_time = 0 if self.plan.pilot else self.plan.burn_time
         burnt_in = np.zeros(len(events), dtype=bool)
         for lane in np.unique(lanes):
             own = np.flatnonzero(lanes == lane)
             early = np.searchsorted(events["time"][own], burn_time)
-            # The first switch after a fixed time ends a long interval, and is not typical. So a
+            # The first switch after a fixed time ends a long dwell time, and is not typical. So a
             # lane that has already switched lets as many switches pass again, up to 20.
             book[_SKIP, lane] += min(early, max(20 - book[_SEEN, lane], 0))
             skipped = int(min(book[_SKIP, lane], len(own) - early))
@@ -150,8 +151,8 @@ class Group:
             book[_SEEN, lane] += len(own)
             book[_LAST_SEEN, lane] = events["time"][own[-1]]
         events, lanes = events[burnt_in], lanes[burnt_in]
-        taken = min(int(self.state["tickets"]), len(events))
-        self.state["tickets"] = self.state["tickets"] - taken
+        taken = min(int(self.state[_QUOTA]), len(events))
+        self.state[_QUOTA] = self.state[_QUOTA] - taken
         book[_OPEN, lanes[:taken]] = True
         self._mark(events[:taken])
         late, first = np.unique(lanes[taken:], return_index=True)
@@ -173,10 +174,10 @@ class Group:
 def make_groups(plan: Plan, seed: int, switches: int | None, duration: float | None) -> list[Group]:
     """Split a request by its size alone, so that the number of workers cannot change a result."""
     lanes = plan.engine.lanes
-    interval = sum(plan.intervals) / 2
-    size = switches or (duration or 0) / interval
+    dwell = sum(plan.mean_dwells) / 2
+    size = switches or (duration or 0) / dwell
     if plan.name == "heun":  # two groups for two cores, even if that shortens the traces
-        per_lane = max(32, 8 * plan.burn_time / interval)
+        per_lane = max(32, 8 * plan.burn_time / dwell)
         wanted = max(size / (per_lane * lanes), 2 if duration or size > lanes else 1)
     else:
         wanted = max(size / 2500, 1)

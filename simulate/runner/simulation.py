@@ -30,7 +30,23 @@ _PROGRESS_SECONDS = 0.1
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `simulate`. `record` holds what was done, or is None if nothing was."""
+    """The `KeyboardInterrupt` that Ctrl-C raises during `simulate`.
+
+    Parameters
+    ----------
+    record : Record or None
+        What was simulated so far, if anything. It is kept as the attribute `record`.
+
+    Examples
+    --------
+    >>> from simulate import Interrupted, simulate
+    >>> try:
+    ...     record = simulate(switches=100, seed=1, checkpoint="run.checkpoint")
+    ... except Interrupted as stop:
+    ...     record = stop.record
+    >>> record.n_switches
+    100
+    """
 
     def __init__(self, record: Record | None = None) -> None:
         super().__init__("the simulation was interrupted")
@@ -49,14 +65,55 @@ def simulate(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Record:
-    """Simulate `switches` complete intervals (20,000 by default), or `duration` seconds.
+    """Simulate the motor, and record its switches.
 
-    Both count all replicas together, and each replica is a trace of the record. `engine` is
-    "auto", "averaged" or "heun"; `dt` is heun's step, or the longest of the averaged engine.
-    One seed gives one record, whatever the number of `workers` (by default, all cores).
+    Parameters
+    ----------
+    parameters : Parameters, optional
+        The model. By default, the paper's.
+    switches : int, optional
+        The number of complete dwell times, in all replicas together. The default is 20,000.
+    duration : float, optional
+        The simulated time in s, in all replicas together, in place of `switches`.
+    seed : int, optional
+        One seed gives one record, whatever the number of workers. By default one is drawn.
+    engine : {"auto", "averaged", "heun"}
+        "auto" averages over the rotor where that holds, and else resolves every hop.
+    dt : float, optional
+        The time step in s; for the averaged engine, the longest. By default it is chosen from
+        the parameters.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    checkpoint : path, optional
+        The run is saved to this file every few seconds, and resumes from it if it exists. The
+        file is removed when the run completes.
+    progress : callable, optional
+        It is called with the fraction done.
 
-    The run is saved to the file `checkpoint` every few seconds, and resumes from it if it
-    exists; the file is removed when the run completes. Ctrl-C raises `Interrupted`.
+    Returns
+    -------
+    Record
+        One trace for each replica. Its `metadata` holds all that is needed to repeat it.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range, the engine does not apply, the motor practically
+        never switches, or the checkpoint is that of another run.
+    Interrupted
+        On Ctrl-C. It holds the record so far.
+
+    Warns
+    -----
+    ResultWarning
+        If `dt` is too coarse, or the replicas are too short for plain means of dwell times.
+
+    Examples
+    --------
+    >>> from simulate import simulate
+    >>> record = simulate(switches=2000, seed=1)
+    >>> record.n_switches, record.metadata["engine"], round(record.cw_bias, 1)
+    (2000, 'averaged', 0.5)
     """
     if switches is not None and duration is not None:
         raise InputError("both switches and a duration were given; give one of them")
@@ -97,8 +154,8 @@ def simulate(
         raise Interrupted(_record(groups, metadata | {"interrupted": True})) from None
     record = _record(groups, metadata)
     assert record is not None
-    for doubt in record.metadata["warnings"][bool(plan.warning) :]:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    for warning in record.metadata["warnings"][bool(plan.warning) :]:
+        warnings.warn(warning, ResultWarning, stacklevel=2)
     if path:
         path.unlink(missing_ok=True)
     return record
@@ -109,7 +166,7 @@ def choose_seed(seed: int | None) -> int:
 
 
 def describe(plan: Plan, seed: int) -> dict[str, Any]:
-    """What is needed to repeat a result, and what to doubt."""
+    """What is needed to repeat a result, and its warnings."""
     return {
         "parameters": plan.parameters.to_dict(),
         "seed": seed,
@@ -184,18 +241,18 @@ def _record(groups: Sequence[Group], metadata: dict[str, Any]) -> Record | None:
     segments = [replace(segment, trace=str(n)) for n, (segment, _) in enumerate(traces)]
     turns = sum(travel for _, travel in traces) / (2 * math.pi)
     watched = sum(segment.duration for segment in segments)
-    doubts = list(metadata["warnings"])
+    cautions = list(metadata["warnings"])
     per_trace = sum(segment.n_switches for segment in segments) / len(segments)
     some_complete = any(segment.n_switches > 1 for segment in segments)
     if metadata["duration"] and len(segments) > 1 and some_complete and per_trace < 20:
-        doubts.append(
+        cautions.append(
             f"each of the {len(segments)} replicas saw only about {per_trace:.2g} switches, so "
-            "its complete intervals are shorter than typical ones. The rate of switching, and "
-            "fits that use the censored intervals, are not affected; for plain means, ask for a "
-            "number of switches instead of a duration"
+            "its complete dwell times are shorter than typical ones. The rate of switching, and "
+            "fits that use the censored dwell times, are not affected; for plain means, ask for "
+            "a number of switches instead of a duration"
         )
     return Record(
-        segments, metadata=metadata | {"warnings": doubts, "mean_speed_hz": turns / watched}
+        segments, metadata=metadata | {"warnings": cautions, "mean_speed_hz": turns / watched}
     )
 
 

@@ -30,13 +30,36 @@ _AGREEMENT = 0.02
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
-    """A rotor held in one state under a constant load `torque`, in kT/rad.
+    """A rotor that is held in one state under a constant load, as `steady_state` returns it.
 
-    `speed_hz` is positive the way that the state drives. `diffusion` is in rad²/s, and
-    `switch_rate` is the mean rate of leaving the state, in 1/s. `equilibrium_speed_hz` is the
-    paper's approximation to the speed; it is None for several stators. `density` is P(θ) per rad
-    at each rotor `angle` of one period, and `stator_density` is the same given that the first
-    stator is in conformation 0.
+    Attributes
+    ----------
+    torque : float
+        The load, in kT/rad.
+    cw : bool
+        Whether the state is CW.
+    speed_hz : float
+        Turns per second, positive the way that the state drives.
+    diffusion : float
+        The rotor's effective diffusion coefficient, in rad²/s.
+    switch_rate : float
+        The mean rate of leaving the state, in 1/s.
+    equilibrium_speed_hz : float or None
+        The paper's equilibrium approximation to the speed. It is None for several stators.
+    angle : ndarray
+        Rotor angles over one period, in rad.
+    density : ndarray
+        The probability density P(θ) at each angle, per rad.
+    stator_density : ndarray
+        The same, given that the first stator is in conformation 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simulate import Motor, steady_state
+    >>> state = steady_state(Motor(), 0)
+    >>> round(state.speed_hz), round(float(np.trapezoid(state.density, state.angle)), 3)
+    (292, 1.0)
     """
 
     torque: float
@@ -51,7 +74,33 @@ class SteadyState:
 
 
 def steady_state(motor: Motor, torque: float, *, cw: bool = False) -> SteadyState:
-    """Solve for the steady state. A positive `torque` opposes the motor, a negative one assists."""
+    """Solve the Fokker-Planck equation of rotor and stators under a constant load.
+
+    Parameters
+    ----------
+    motor : Motor
+        The motor.
+    torque : float
+        The load in kT/rad. A positive one opposes the motor, and a negative one assists.
+    cw : bool
+        Whether the rotor is held in CW, rather than in CCW.
+
+    Returns
+    -------
+    SteadyState
+
+    Raises
+    ------
+    InputError
+        If too many stators are out of register, or the solution does not converge.
+
+    Examples
+    --------
+    >>> from simulate import Motor, steady_state
+    >>> state = steady_state(Motor(), 40)
+    >>> round(state.speed_hz, 1), round(state.switch_rate, 2)
+    (76.4, 1.67)
+    """
     if not isinstance(motor, Motor):
         raise InputError(f"the motor is a {type(motor).__name__}; give a Motor (parameters.motor)")
     torque = number("the torque", torque)
@@ -78,7 +127,33 @@ def steady_state(motor: Motor, torque: float, *, cw: bool = False) -> SteadyStat
 
 
 def torque_speed(motor: Motor, torques: ArrayLike, *, cw: bool = False) -> tuple[SteadyState, ...]:
-    """The steady state at each load."""
+    """Solve for the torque-speed curve.
+
+    Parameters
+    ----------
+    motor : Motor
+        The motor.
+    torques : array_like
+        Constant loads, in kT/rad.
+    cw : bool
+        Whether the rotor is held in CW, rather than in CCW.
+
+    Returns
+    -------
+    tuple of SteadyState
+        One for each load.
+
+    Raises
+    ------
+    InputError
+        As `steady_state` does.
+
+    Examples
+    --------
+    >>> from simulate import Motor, torque_speed
+    >>> [round(state.speed_hz) for state in torque_speed(Motor(), [0, 20, 40])]
+    [292, 235, 76]
+    """
     return tuple(steady_state(motor, torque, cw=cw) for torque in np.ravel(torques).tolist())
 
 

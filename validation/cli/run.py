@@ -47,7 +47,7 @@ def run(
     prediction from the mechanics. A simulation that was stopped resumes when the same command is
     given again.
     """
-    from simulate.solvers.prediction.symmetry import states_are_alike
+    from simulate.solvers.prediction.predict import states_are_alike
     from validation.cli.shared.analysis import check_fit_options, fewest_switches, show_analysis
     from validation.cli.shared.simulation import kept_on_failure, simulate_resumably
     from validation.report import folder, summary

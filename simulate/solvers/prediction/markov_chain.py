@@ -64,7 +64,7 @@ class Run:
         return self.switch_rate * self.time_spent(entry)
 
     def moments(self, entry: Array) -> tuple[float, float]:
-        """Mean and variance of the interval: E[tⁿ] = n! Σ A⁻ⁿ p."""
+        """Mean and variance of the dwell time: E[tⁿ] = n! Σ A⁻ⁿ p."""
         occupation = self.time_spent(entry)
         mean = float(occupation.sum())
         return mean, 2 * float(self.time_spent(occupation).sum()) - mean**2
@@ -98,11 +98,11 @@ class Chain:
 
     @cached_property
     def moments(self) -> Array:
-        """Mean and variance (columns) of the CW and CCW intervals (rows)."""
+        """Mean and variance (columns) of the CW and CCW dwell times (rows)."""
         return np.array([self.cw.moments(self.entries[0]), self.ccw.moments(self.entries[1])])
 
     def serial_correlation(self) -> float:
-        """Of an interval with the next, the mean of the two orders."""
+        """Of a dwell time with the next, the mean of the two orders."""
         means, variances = self.moments.T
         orders = zip((self.cw, self.ccw), (self.ccw, self.cw), self.entries, strict=True)
         products = [b.time_spent(a.exit(a.time_spent(entry))).sum() for a, b, entry in orders]
@@ -122,7 +122,7 @@ class Chain:
         return float(2 * solve(source / means.sum() ** 2)[::2].sum().real)
 
     def renewal_spectrum(self, omega: float) -> float:
-        """S(ω) if intervals were independent, from 1/G = 1/(zR₁) + 1/(zR₂) - 1. Not for ωT ≪ 1."""
+        """S(ω) for independent dwell times, from 1/G = 1/(zR₁) + 1/(zR₂) - 1. Not for ωT ≪ 1."""
         z, runs = 1j * omega, zip((self.cw, self.ccw), self.entries, strict=True)
         inverse = sum(1 / (z * run.decay.solver(z)(entry).sum()) for run, entry in runs) - 1
         return float(2 * (1 / inverse).real / (omega**2 * self.moments[:, 0].sum()))

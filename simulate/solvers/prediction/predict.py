@@ -1,4 +1,4 @@
-"""`predict`: from mechanical parameters to interval laws and spectra."""
+"""`predict`: from mechanical parameters to dwell-time distributions and spectra."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ from renewal.arguments import over_reals
 from renewal.families.propensity import Propensity
 from renewal.peak import Peak, find_peak
 from simulate.model.parameters import Parameters
-from simulate.model.physics import Array
+from simulate.model.physics import Array, Wells
 from simulate.solvers.averaging_error import averaging_failure
+from simulate.solvers.fokker_planck import is_mirror_symmetric
 from simulate.solvers.prediction.dwell_times import evolve
 from simulate.solvers.prediction.markov_chain import Chain, Run
-from simulate.solvers.prediction.symmetry import states_are_alike
 from simulate.solvers.prediction.winding_lattice import discretise
 
-_WANTED_ERROR, _DOUBTFUL_ERROR, _USELESS_ERROR = 1e-3, 5e-3, 5e-2
+_WANTED_ERROR, _NOTABLE_ERROR, _USELESS_ERROR = 1e-3, 5e-3, 5e-2
 STRONG_CORRELATION = 0.1
 
 
@@ -43,11 +43,34 @@ class Course:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """What the averaged model does, computed without sampling.
+    """What the averaged model does, computed without sampling, as `predict` returns it.
 
-    `model` is the renewal process with the motor's interval laws, and `peak` is its peak.
-    `error` estimates the largest relative discretisation error of the means, CVs and peak.
-    `serial_correlation` is that of an interval with the next, which `model` leaves out.
+    Attributes
+    ----------
+    parameters : Parameters
+        The model.
+    model : TwoState
+        The renewal process with the motor's two dwell-time distributions.
+    cw, ccw : object
+        Means over the motors that have not switched yet, as arrays: at each `age` since a
+        reversal (s), their `propensity` (1/s), load `torque` (kT/rad) and `speed_hz`.
+    peak : Peak or None
+        The peak in the spectrum of `model`.
+    serial_correlation : float
+        The correlation of a dwell time with the next, which `model` leaves out.
+    error : float
+        An estimate of the largest relative discretisation error of the means, CVs and peak.
+    warnings : tuple of str
+        Reasons for caution.
+
+    Examples
+    --------
+    >>> from simulate import predict
+    >>> prediction = predict()
+    >>> round(prediction.peak.ratio, 2), round(prediction.serial_correlation, 2)
+    (1.68, 0.01)
+    >>> round(float(prediction.exact_psd(0.9) / prediction.exact_psd(0)), 2)
+    1.76
     """
 
     parameters: Parameters = field(repr=False)
@@ -61,7 +84,23 @@ class Prediction:
     _chain: Chain = field(repr=False)
 
     def exact_psd(self, frequency: ArrayLike) -> Any:
-        """The averaged model's one-sided density per Hz, correlated intervals included."""
+        """The power spectral density of the averaged model, with its correlated dwell times.
+
+        Parameters
+        ----------
+        frequency : array_like
+            In Hz.
+
+        Returns
+        -------
+        float or ndarray
+            The one-sided density, per Hz.
+
+        Raises
+        ------
+        InputError
+            If a frequency is not a real number.
+        """
 
         def psd(frequencies: Array) -> Array:
             spectrum = self._chain.spectrum
@@ -92,7 +131,18 @@ class Prediction:
         return float(np.abs(self.model.psd(frequency) / self.exact_psd(frequency) - 1).max())
 
     def to_dict(self, *, exact: bool = False) -> dict[str, Any]:
-        """Plain JSON values. `exact` adds those of the exact spectrum, which take longer."""
+        """The main figures as plain JSON values.
+
+        Parameters
+        ----------
+        exact : bool
+            Whether to add those of the exact spectrum, which take longer.
+
+        Returns
+        -------
+        dict
+            Mean dwell times in s, CVs, the CW bias, the peak, and the errors.
+        """
         cw, ccw = self.model.cw, self.model.ccw
         content: dict[str, Any] = {
             "mean_cw_s": cw.mean(),
@@ -113,18 +163,46 @@ class Prediction:
 
 
 def predict(parameters: Parameters | None = None) -> Prediction:
-    """Solve the averaged model's Fokker-Planck equation, with switching as a loss term.
+    """Compute dwell-time distributions and spectra from the mechanics, without sampling.
 
-    It refuses parameters for which averaging over the rotor does not hold.
+    It solves the averaged model's Fokker-Planck equation, with switching as a loss term.
+
+    Parameters
+    ----------
+    parameters : Parameters, optional
+        The model. By default, the paper's.
+
+    Returns
+    -------
+    Prediction
+
+    Raises
+    ------
+    InputError
+        If averaging over the rotor does not hold, the motor never switches, or the solution
+        does not converge.
+
+    Warns
+    -----
+    ResultWarning
+        If successive dwell times correlate strongly, the discretisation error exceeds 0.5%, or
+        the result depends on the well in which the filament starts.
+
+    Examples
+    --------
+    >>> from simulate import Parameters, predict
+    >>> prediction = predict(Parameters())
+    >>> round(prediction.model.ccw.mean(), 3), round(prediction.peak.frequency_hz, 2)
+    (0.565, 0.9)
     """
     prediction = predict_quietly(Parameters() if parameters is None else parameters)
-    for doubt in prediction.warnings:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    for warning in prediction.warnings:
+        warnings.warn(warning, ResultWarning, stacklevel=2)
     return prediction
 
 
 def predict_quietly(parameters: Parameters) -> Prediction:
-    """`predict`, with its doubts in the result alone."""
+    """`predict`, with its warnings in the result alone."""
     _check(parameters)
     chain, finer = discretise(parameters, 0), discretise(parameters, 1)
     for refinement in (2, 3):
@@ -140,34 +218,45 @@ def predict_quietly(parameters: Parameters) -> Prediction:
     peak = model.peak()
     error = _error(model, peak, finer)
     _check_resolved(error)
-    doubts = []
-    if error > _DOUBTFUL_ERROR:
-        doubts.append(f"the prediction has a discretisation error of about {error:.1%}")
+    cautions = []
+    if error > _NOTABLE_ERROR:
+        cautions.append(f"the prediction has a discretisation error of about {error:.1%}")
     if _depends_on_start(chain):
-        doubts.append(
-            "the filament hardly ever changes its well, so a motor's intervals depend on the well "
-            "that it starts in; the prediction is a mixture over the wells"
+        cautions.append(
+            "the filament hardly ever changes its well, so a motor's dwell times depend on the "
+            "well that it starts in; the prediction is a mixture over the wells"
         )
     correlation = chain.serial_correlation()
     if abs(correlation) > STRONG_CORRELATION:
-        doubts.append(
-            f"successive intervals correlate at {correlation:+.2f}, so the renewal spectrum and "
-            "its peak can be far from the motor's; use the exact peak and spectrum"
+        cautions.append(
+            f"successive dwell times correlate at {correlation:+.2f}, so the renewal spectrum "
+            "and its peak can be far from the motor's; use the exact peak and spectrum"
         )
-    return Prediction(parameters, model, cw, ccw, peak, correlation, error, tuple(doubts), chain)
+    return Prediction(parameters, model, cw, ccw, peak, correlation, error, tuple(cautions), chain)
 
 
 def predict_model(parameters: Parameters) -> TwoState:
-    """The interval laws alone, on the first lattice and with no estimate of their error."""
+    """The dwell-time distributions alone, on the first lattice and with no error estimate."""
     _check(parameters)
     return _follow(discretise(parameters, 0), parameters)[2]
+
+
+def states_are_alike(parameters: Parameters) -> bool:
+    """True if nothing in the motor or its filament tells CW from CCW."""
+    if parameters.motor.cw_preference or not is_mirror_symmetric(parameters.motor):
+        return False
+    wells = Wells.of(parameters)
+    return parameters.load.kind == "constant" or all(
+        np.allclose(values, values[::-1])
+        for values in (np.diff(wells.centres), wells.stiffnesses, wells.depths)
+    )
 
 
 def _follow(chain: Chain, parameters: Parameters) -> tuple[Course, Course, TwoState]:
     cw = _course(chain.cw, chain.entries[0], chain.moments[0, 0])
     alike = states_are_alike(parameters)
     ccw = cw if alike else _course(chain.ccw, chain.entries[1], chain.moments[1, 0])
-    return cw, ccw, TwoState(_law(cw, parameters), _law(ccw, parameters))
+    return cw, ccw, TwoState(_distribution(cw, parameters), _distribution(ccw, parameters))
 
 
 def _check(parameters: Parameters) -> None:
@@ -195,14 +284,14 @@ def _course(run: Run, entry: Array, mean: float) -> Course:
     return Course(age, np.maximum(propensity, 0), torque, speed_hz)
 
 
-def _law(course: Course, parameters: Parameters) -> Propensity:
+def _distribution(course: Course, parameters: Parameters) -> Propensity:
     if parameters.load.kind == "constant":
         return Exponential(float(course.propensity[0]))
     return PiecewiseLinear(course.age, course.propensity)
 
 
-def _cv(law: Propensity) -> float:
-    return math.sqrt(law.var()) / law.mean()
+def _cv(distribution: Propensity) -> float:
+    return math.sqrt(distribution.var()) / distribution.mean()
 
 
 def _statistics(chain: Chain) -> Array:

@@ -16,12 +16,12 @@ from tests.simulate.support import constant, z_score
 
 
 def peak(record):
-    """Frequency and height over S(0), by the renewal formula on the intervals as they came."""
+    """Frequency and height over S(0), by the renewal formula on the dwell times as they came."""
     cw, ccw = record.intervals("cw"), record.intervals("ccw")
     frequency = np.arange(0.1, 2, 0.01)
     a, b = (
         np.exp(-2j * np.pi * np.outer(frequency, (edges[1:] + edges[:-1]) / 2)) @ n / n.sum()
-        for n, edges in (np.histogram(intervals, 4000) for intervals in (cw, ccw))
+        for n, edges in (np.histogram(dwells, 4000) for dwells in (cw, ccw))
     )
     cycle = cw.mean() + ccw.mean()
     spectrum = 2 * np.real((1 - a) * (1 - b) / (1 - a * b)) / (2 * np.pi * frequency) ** 2 / cycle
@@ -58,7 +58,7 @@ def test_the_reference_values(settings, switches, mean_ccw, mean_cw, cv_ccw, pea
         assert ratio < 1.01
 
 
-def test_a_constant_load_gives_exponential_intervals():
+def test_a_constant_load_gives_exponential_dwell_times():
     record = simulate(constant(40), seed=1)
     assert record.n_switches == 20_000
     assert stats.kstest(record.dwells.duration, "expon", (0, 1 / 1.669)).pvalue > 1e-3

@@ -50,7 +50,7 @@ def test_the_engines_unwind_the_papers_filament_alike():
         assert (z_score(resolved - averaged + mean[..., None], mean, 0.015) < 4) == agrees
 
 
-def test_the_engines_give_one_law_of_intervals():
+def test_the_engines_give_one_distribution_of_dwell_times():
     resolved = simulate(QUICK, switches=400, engine="heun", seed=1).dwells.duration
     averaged, control = (
         simulate(parameters, switches=20_000, engine="averaged", seed=2).dwells.duration

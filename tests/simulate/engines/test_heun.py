@@ -161,7 +161,7 @@ def test_without_fuel_rotor_and_filament_are_in_equilibrium():
     twist = slow[WINDING] - Wells.of(parameters).centres[well]
     assert z_score(np.mean(stiffnesses[well] * twist**2, axis=0), 1, 0.02) < 3.5
 
-    # Either conformation may hold the rotor, so its law has the period d/2. The first bin
+    # Either conformation may hold the rotor, so its density has the period d/2. The first bin
     # holds both sides of the foot of the barrier, which a step does not resolve.
     phase = (slow[SIGN] * rotor / motor.period + 0.02) % 0.5
     edges, u = [0, 0.04, 0.2, 0.3, 0.4, 0.45, 0.5], (np.arange(10_000) + 0.5) / 10_000

@@ -73,7 +73,7 @@ def test_replicas_never_share_a_stream():
     assert len(groups) > 2 and np.unique(words).size == np.size(words)
 
 
-def test_unfinished_intervals_are_censored_and_replicas_are_stationary():
+def test_unfinished_dwell_times_are_censored_and_replicas_are_stationary():
     plan, span = make_plan(QUICK, "auto", None), 0.02
     segments = []
     for seed in np.random.SeedSequence(1).spawn(1500):
@@ -180,7 +180,7 @@ def test_heun_does_not_wait_for_ever():
 
 
 def test_a_silence_that_was_not_foreseen_ends_with_a_message(monkeypatch):
-    plan = replace(make_plan(constant(0, switch_rate=0), "auto", None), intervals=(1.0, 1.0))
+    plan = replace(make_plan(constant(0, switch_rate=0), "auto", None), mean_dwells=(1.0, 1.0))
     monkeypatch.setattr(run, "make_plan", lambda *_: plan)
     with pytest.raises(InputError, match="has not switched in"):
         simulate(switches=10)

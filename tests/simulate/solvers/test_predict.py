@@ -9,7 +9,7 @@ from renewal import Exponential, InputError, ResultWarning
 from simulate import Parameters, predict, simulate, steady_state
 from simulate.solvers.prediction.dwell_times import evolve
 from simulate.solvers.prediction.markov_chain import Chain, Run
-from simulate.solvers.prediction.symmetry import states_are_alike
+from simulate.solvers.prediction.predict import states_are_alike
 from simulate.solvers.prediction.winding_lattice import discretise
 from validation.estimates.spectrum import estimate_spectrum
 
@@ -60,7 +60,7 @@ def test_the_exact_peak_is_the_top_of_the_exact_spectrum():
     assert predicted(motor_with(filament__wells=1)).exact_peak is None
 
 
-def test_a_constant_load_gives_exponential_intervals():
+def test_a_constant_load_gives_exponential_dwell_times():
     prediction = predict(motor_with(load__kind="constant", load__torque=40))
     rate = steady_state(Parameters().motor, 40).switch_rate
     assert isinstance(prediction.model.cw, Exponential)

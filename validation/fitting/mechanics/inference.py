@@ -29,7 +29,7 @@ _UNITS = {
     "motor.window_centre": 0.1,
     "load.torque": 10.0,
 }
-_FEWEST_INTERVALS = 20  # for each free parameter
+_FEWEST_DWELLS = 20  # for each free parameter
 _ENTANGLED = 0.95
 _UNDETERMINED = 1.0  # a standard error of one unit, or of a factor e
 _FREE_SHAPE_PARAMETERS = 10
@@ -37,7 +37,32 @@ _FREE_SHAPE_PARAMETERS = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MechanicsFit:
-    """`correlation` is that of the `estimates`, in order; `prediction` is the best motor's."""
+    """Mechanical parameters estimated from a record, as `fit_mechanics` returns them.
+
+    Attributes
+    ----------
+    estimates : mapping of str to Quantity
+        Each free parameter by its key, in its own unit, with its 95% confidence interval.
+    correlation : ndarray
+        The correlation matrix of the estimates, in their order.
+    log_likelihood : float
+        Its value at the estimates.
+    converged : bool
+        Whether the search reached a maximum. Do not use the estimates if it did not.
+    warnings : tuple of str
+        Reasons for caution.
+    prediction : Prediction
+        That of the best motor.
+
+    Examples
+    --------
+    >>> from simulate import Load, Parameters, simulate
+    >>> from validation import fit_mechanics
+    >>> loaded = Parameters(load=Load(kind="constant", torque=40))
+    >>> found = fit_mechanics(simulate(loaded, switches=2000, seed=1), ["load.torque"], loaded)
+    >>> found.converged, abs(found.parameters.load.torque - 40) < 1
+    (True, True)
+    """
 
     estimates: Mapping[str, Quantity]
     correlation: Floats
@@ -48,9 +73,17 @@ class MechanicsFit:
 
     @property
     def parameters(self) -> Parameters:
+        """The best motor's `Parameters`, the fixed ones included."""
         return self.prediction.parameters
 
     def to_dict(self) -> dict[str, Any]:
+        """The fit as plain JSON values.
+
+        Returns
+        -------
+        dict
+            With the keys "converged", "estimates", "correlation" and "log_likelihood".
+        """
         return {
             "converged": self.converged,
             "estimates": {
@@ -63,7 +96,7 @@ class MechanicsFit:
 
     def __repr__(self) -> str:
         rows = [[key, str(estimate)] for key, estimate in self.estimates.items()]
-        table = text_table(["parameter", "estimate (95% interval)"], rows)
+        table = text_table(["parameter", "estimate (95% CI)"], rows)
         return table if self.converged else f"The fit did NOT converge.\n{table}"
 
 
@@ -74,10 +107,45 @@ def fit_mechanics(
     *,
     progress: Callable[[float], None] | None = None,
 ) -> MechanicsFit:
-    """Estimate the `free` keys, such as "motor.switch_rate", from the intervals of a record.
+    """Estimate mechanical parameters from the dwell times of a record, by maximum likelihood.
 
-    `parameters` gives their starting values, and the values of all the others, which the
-    intervals take as exactly known.
+    Parameters
+    ----------
+    record : Record
+        The switches.
+    free : sequence of str
+        The keys to estimate, such as "motor.switch_rate".
+    parameters : Parameters, optional
+        Their starting values, and the values of all the others, which the confidence intervals
+        take as exactly known. By default, the paper's.
+    progress : callable, optional
+        It is called with the fraction done.
+
+    Returns
+    -------
+    MechanicsFit
+
+    Raises
+    ------
+    InputError
+        If a key is not one continuous value, the record has under 20 complete dwell times for
+        each key, or the starting motor cannot be predicted.
+
+    Warns
+    -----
+    ResultWarning
+        If the fit does not converge, a parameter is not determined, or the best motor does not
+        describe the record.
+
+    Examples
+    --------
+    >>> from simulate import Load, Parameters, simulate
+    >>> from validation import fit_mechanics
+    >>> start = Parameters(load=Load(kind="constant", torque=40))
+    >>> record = simulate(start.with_values({"motor.switch_rate": 0.5}), switches=2000, seed=1)
+    >>> found = fit_mechanics(record, ["motor.switch_rate"], start)
+    >>> round(found.estimates["motor.switch_rate"].value, 1)
+    0.5
     """
     if not isinstance(record, Record):
         raise InputError(f"the record is a {type(record).__name__}; give a Record")
@@ -112,16 +180,16 @@ def fit_mechanics(
         for key, x, error, half in zip(keys, summit.place, errors, half_widths, strict=True)
     }
     prediction = predict_quietly(motor_at(summit.place))
-    doubts = [
+    cautions = [
         *([] if summit.converged else [_NOT_CONVERGED]),
         *_misfit(record, summit.value),
         *_unidentified(keys, errors, correlation),
         *prediction.warnings,
     ]
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    for warning in cautions:
+        warnings.warn(warning, ResultWarning, stacklevel=2)
     return MechanicsFit(
-        estimates, correlation, summit.value, summit.converged, tuple(doubts), prediction
+        estimates, correlation, summit.value, summit.converged, tuple(cautions), prediction
     )
 
 
@@ -150,13 +218,13 @@ def _value(key: str, coordinate: float) -> float:
     return float(coordinate * _UNITS[key]) if key in _UNITS else math.exp(coordinate)
 
 
-def _check_size(intervals: int, free: int) -> None:
+def _check_size(dwells: int, free: int) -> None:
     if not free:
         raise InputError("no parameter is free; name some, such as motor.switch_rate")
-    if intervals < _FEWEST_INTERVALS * free:
+    if dwells < _FEWEST_DWELLS * free:
         raise InputError(
-            f"the record has {intervals} complete intervals; {free} free parameter(s) need at "
-            f"least {_FEWEST_INTERVALS * free}. Record for longer, or free fewer"
+            f"the record has {dwells} complete dwell times; {free} free parameter(s) need at "
+            f"least {_FEWEST_DWELLS * free}. Record for longer, or free fewer"
         )
 
 
@@ -169,7 +237,7 @@ def _uncertainty(summit: Summit, hessian: Floats) -> tuple[Floats, Floats, Float
     errors = np.sqrt(np.diag(covariance))
     half_widths = ndtri(0.975) * errors
     if (cells := len(summit.scores)) >= FEWEST_CELLS:
-        # Cells that differ from one another widen the interval (the sandwich estimate).
+        # Cells that differ from one another widen the CI (the sandwich estimate).
         pulls = (summit.scores - summit.scores.mean(axis=0)) @ covariance
         between = np.sqrt((pulls**2).sum(axis=0) * cells / (cells - 1))
         half_widths = np.maximum(half_widths, stdtrit(cells - 1, 0.975) * between)
@@ -182,13 +250,13 @@ def _inverse(information: Floats) -> Floats:
 
 
 def _unidentified(keys: list[str], errors: Floats, correlation: Floats) -> list[str]:
-    doubts = [
+    cautions = [
         f"{keys[i]} and {keys[j]} cannot be told apart (their estimates correlate at "
         f"{correlation[i, j]:+.3f}); fix one of them"
         for i, j in itertools.combinations(range(len(keys)), 2)
         if abs(correlation[i, j]) > _ENTANGLED
     ]
-    return doubts + [
+    return cautions + [
         f"the record does not determine {key}; fix it, or record for longer"
         for key, error in zip(keys, errors, strict=True)
         if error >= _UNDETERMINED
@@ -196,11 +264,11 @@ def _unidentified(keys: list[str], errors: Floats, correlation: Floats) -> list[
 
 
 def _misfit(record: Record, reached: float) -> list[str]:
-    """A doubt if a free shape does much better than the best motor."""
+    """A warning if a free shape does much better than the best motor."""
     excess = log_likelihood(fit(record, resamples=0).model, record) - reached
     if chdtrc(_FREE_SHAPE_PARAMETERS, max(2 * excess, 0)) > 1e-3:
         return []
     return [
         f"this motor does not describe the record: a free propensity fits better by {excess:.0f} "
-        "in log-likelihood. The intervals do not allow for that; free other parameters"
+        "in log-likelihood. The CIs do not allow for that; free other parameters"
     ]

@@ -17,7 +17,7 @@ _NEGLIGIBLE_GAIN = 0.01  # in log-likelihood: a seventh of a standard error
 
 
 class Point(NamedTuple):
-    """The log-likelihood of each trace, and log k at each complete interval."""
+    """The log-likelihood of each trace, and log k at each complete dwell time."""
 
     by_trace: Floats
     log_propensity: Floats

@@ -53,7 +53,7 @@ def dependences(seed: int) -> Section:
     figure.align_xlabels()
     caption = (
         "From the exact spectrum of the averaged model, without sampling. It keeps the correlation "
-        "between intervals, which is strong with several stators. A missing point has no peak, or "
-        "was not computed. "
+        "between dwell times, which is strong with several stators. A missing point has no peak, "
+        "or was not computed. "
     )
     return Section("What the peak depends on", caption + " ".join(notes), figure, claims)

@@ -19,7 +19,44 @@ def reproduce(
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> list[Claim]:
-    """Compute the paper's results; write report.html and claims.csv to the folder `out`."""
+    """Compute the results of van Albada et al. (2009) from the model, and judge each claim.
+
+    Parameters
+    ----------
+    out : path
+        The folder for report.html and claims.csv.
+    seed : int
+        The seed of the simulations.
+    overwrite : bool
+        Whether existing files may be replaced.
+    progress : callable, optional
+        It is called with the fraction done.
+
+    Returns
+    -------
+    list
+        One item for each claim, with the texts `claim`, `computed`, `criterion` and `verdict`.
+
+    Raises
+    ------
+    InputError
+        If the files exist and may not be replaced, or the seed is no whole number from 0 up.
+
+    Examples
+    --------
+    The whole takes about a minute. Earlier results are safe from it:
+
+    >>> from pathlib import Path
+    >>> from renewal import InputError
+    >>> from validation import reproduce
+    >>> Path("claims.csv").touch()
+    >>> try:
+    ...     claims = reproduce(".")
+    ... except InputError:
+    ...     claims = "not replaced"
+    >>> claims
+    'not replaced'
+    """
     from validation.io.stored_records import write_table
     from validation.report.figures.saving import data_url
     from validation.report.figures.style import styled

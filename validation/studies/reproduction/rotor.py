@@ -79,7 +79,7 @@ def torque_speed_curve(seed: int) -> Section:
     ax.plot(speeds[loads >= 0], loads[loads >= 0], color=CCW, label="opposing load")
     ax.plot(speeds[loads <= 0], loads[loads <= 0], color=FIT, label="assisting load")
     ax.plot(equilibrium, loads, "--", color=MUTED, label="equilibrium approximation")
-    ax.errorbar(found, tried, xerr=1.96 * errors, fmt="o", color=DATA, label="heun, 95% limits")
+    ax.errorbar(found, tried, xerr=1.96 * errors, fmt="o", color=DATA, label="heun, 95% CI")
     ax.plot(knee, knee_load, "+", color=DATA, markersize=10, label="knee")
     ax.axhline(0, color=DATA, linewidth=0.5)
     ax.set(xlabel="speed, Hz", ylabel="load, kT/rad")

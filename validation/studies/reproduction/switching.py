@@ -67,7 +67,7 @@ def two_loads(seed: int) -> Section:
         _draw_spectrum(ax, record, fitted.model, title, 0.4)
         poisson_p = check(record, fitted, seed=seed).poisson_p or 0.0
         results.append((record.summary()["ccw"]["cv"], poisson_p, fitted.model.peak()))
-    axes[1].set(title="CCW intervals", xlabel="duration, s", ylabel="share that lasts longer")
+    axes[1].set(title="CCW dwell times", xlabel="dwell time, s", ylabel="share that lasts longer")
     axes[1].set(xlim=(0, 3), ylim=(1e-3, 1.3))
     axes[1].legend()
     computed = [
@@ -78,19 +78,19 @@ def two_loads(seed: int) -> Section:
     (_, constant_p, constant_peak), (_, viscous_p, viscous_peak) = results
     claims += [
         judged(
-            "A constant load gives exponential intervals and a Lorentzian",
+            "A constant load gives exponential dwell times and a Lorentzian",
             computed[0],
             f"p ≥ {_SIGNIFICANT}, and no peak",
             constant_p >= _SIGNIFICANT and constant_peak is None,
         ),
         judged(
-            "A viscous load gives peaked intervals and a peak in the spectrum",
+            "A viscous load gives peaked dwell times and a peak in the spectrum",
             computed[1],
             f"p < {_SIGNIFICANT}, and a peak",
             viscous_p < _SIGNIFICANT and viscous_peak is not None,
         ),
     ]
-    caption = "Each spectrum is of 20,000 switches, with the model fitted to their intervals."
+    caption = "Each spectrum is of 20,000 switches, with the model fitted to their dwell times."
     return Section("Constant and viscous loads", caption, figure, claims)
 
 
@@ -126,8 +126,9 @@ def coarse_graining(seed: int) -> Section:
         max(misfits) < 2 and formula_error < 1e-9,
     )
     caption = (
-        "Three knots a state are fitted to the intervals of 20,000 switches, not to the spectrum. "
-        f"The lines equal the symbolic closed form to {formula_error:.0e} where it was evaluated."
+        "Three knots a state are fitted to the dwell times of 20,000 switches, not to the "
+        f"spectrum. The lines equal the symbolic closed form to {formula_error:.0e} where it was "
+        "evaluated."
     )
     return Section("The coarse-grained model", caption, figure, [claim])
 

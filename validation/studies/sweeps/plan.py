@@ -13,8 +13,7 @@ from renewal import InputError
 from renewal.record import STATES
 from renewal.support.files import VERSION
 from simulate import Parameters, simulate
-from simulate.solvers.prediction.predict import predict_quietly
-from simulate.solvers.prediction.symmetry import states_are_alike
+from simulate.solvers.prediction.predict import predict_quietly, states_are_alike
 from validation.fitting import fit
 
 ROUTES = ("predict", "simulate")

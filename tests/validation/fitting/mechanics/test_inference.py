@@ -50,7 +50,7 @@ def test_a_motor_that_cannot_describe_the_record_is_said_to_fail():
         fit_mechanics(record, ["motor.switch_rate"], CONSTANT)
 
 
-def test_cells_that_differ_widen_the_interval():
+def test_cells_that_differ_widen_the_ci():
     def width(rates):
         records = [TwoState(Exponential(k), Exponential(k)).sample(100, n) for n, k in rates]
         segments = [replace(r.segments[0], trace=str(n)) for n, r in enumerate(records)]
