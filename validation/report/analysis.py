@@ -42,7 +42,7 @@ def draw_figures(
             [curves[f"{kind}-{state}"] for state in states]
             for kind in ("density", "survival", "propensity")
         )
-        drawn["intervals"] = comparisons.interval_figure(density, survival, labels)
+        drawn["intervals"] = comparisons.dwell_time_figure(density, survival, labels)
         drawn["propensity"] = comparisons.propensity_figure(propensity, labels)
     if scan:
         drawn["resolution"] = comparisons.resolution_figure(scan, record.labels)

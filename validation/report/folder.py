@@ -54,11 +54,46 @@ def write_report(
     warnings: Iterable[str] = (),
     overwrite: bool = False,
 ) -> Path:
-    """Write report.html, fit.json, the record and the curves as CSV to the folder `out`.
+    """Write the page of an analysis, with its numbers as JSON and its curves as CSV.
 
-    A `Recording` as the `source` adds its signals, its guesses and the scan of its resolution.
-    `figures` names formats ("pdf", "svg", "png") in which to save each figure as well, and
-    `warnings` are shown besides those of the record and the fit. Returns the page's path.
+    Parameters
+    ----------
+    out : str or path
+        The folder, which is made if it does not exist.
+    source : Record or Recording
+        What was fitted. A `Recording` adds the measured signals, the reader's guesses and a scan
+        of the time resolution.
+    fit : Fit
+        The fit of `source`.
+    checks : Checks, optional
+        The verdicts on that fit, from `check`.
+    prediction : Prediction, optional
+        A prediction from the mechanics, to draw beside the fit.
+    figures : str or iterable of str
+        Formats in which to save each figure as well: "pdf", "svg" or "png".
+    warnings : iterable of str
+        Shown besides those of the record and the fit.
+    overwrite : bool
+        Whether to replace an earlier report in `out`. Other files are left alone.
+
+    Returns
+    -------
+    pathlib.Path
+        The page, `report.html`.
+
+    Raises
+    ------
+    InputError
+        If `out` holds a report already or cannot be written to, or a format is unknown.
+
+    Examples
+    --------
+    >>> from renewal import Gamma, TwoState
+    >>> from validation import fit, write_report
+    >>> record = TwoState(Gamma(4, 8), Gamma(4, 4)).sample(300, 0)
+    >>> page = write_report("gamma", record, fit(record, shape="gamma", resamples=0))
+    >>> page.name, page.with_name("fit.json").exists()
+    ('report.html', True)
     """
     if not isinstance(source, Record | Recording) or not isinstance(fit, Fit):
         raise InputError(
@@ -74,7 +109,32 @@ def write_report(
 
 
 def load_fit(path: PathLike) -> Fit:
-    """The fit in a fit.json, or in the folder that holds one."""
+    """Reopen the fit of a report.
+
+    Parameters
+    ----------
+    path : str or path
+        A `fit.json`, or the folder that holds one.
+
+    Returns
+    -------
+    Fit
+        Equal to the one that was written, with its model and confidence intervals.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of another kind, or from a later release.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, TwoState
+    >>> from validation import fit, load_fit, write_report
+    >>> record = TwoState(Exponential(2), Exponential(1)).sample(200, 0)
+    >>> fitted = fit(record, shape="exponential", resamples=0)
+    >>> load_fit(write_report("poisson", record, fitted).parent) == fitted
+    True
+    """
     file = Path(path, _FIT) if Path(path).is_dir() else path
     return Fit.from_dict(load_json(file, "fit").get("fit", {}))
 
@@ -109,10 +169,10 @@ def analysis_content(
         content["checks"] = checks.to_dict()
     if prediction:
         content["prediction"] = prediction.to_dict()
-    doubts = [*fit.warnings, *record.metadata.get("warnings", ()), *warnings]
-    doubts += prediction.warnings if prediction else ()
+    messages = [*fit.warnings, *record.metadata.get("warnings", ()), *warnings]
+    messages += prediction.warnings if prediction else ()
     repeat = {"seed": fit.seed, **origin(record), "version": VERSION}
-    return {**content, **repeat, "warnings": list(dict.fromkeys(doubts))}
+    return {**content, **repeat, "warnings": list(dict.fromkeys(messages))}
 
 
 def write_files(

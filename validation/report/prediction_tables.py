@@ -10,18 +10,18 @@ from renewal.record import STATES
 from simulate import Prediction
 
 
-def interval_table(prediction: Prediction) -> dict[str, Any]:
+def dwell_time_table(prediction: Prediction) -> dict[str, Any]:
     """A row for each state and age."""
     parts = []
     for state in STATES:
-        course, law = getattr(prediction, state), getattr(prediction.model, state)
+        course, distribution = getattr(prediction, state), getattr(prediction.model, state)
         parts.append(
             {
                 "state": np.full(course.age.size, state.upper()),
                 "age_s": course.age,
                 "propensity_per_s": course.propensity,
-                "density_per_s": law.pdf(course.age),
-                "survival": law.survival(course.age),
+                "density_per_s": distribution.pdf(course.age),
+                "survival": distribution.survival(course.age),
                 "torque": course.torque,
                 "speed_hz": course.speed_hz,
             }
@@ -39,4 +39,4 @@ def spectrum_table(prediction: Prediction) -> dict[str, Any]:
     }
 
 
-TABLES = {"predicted-intervals.csv": interval_table, "predicted-spectrum.csv": spectrum_table}
+TABLES = {"predicted-intervals.csv": dwell_time_table, "predicted-spectrum.csv": spectrum_table}

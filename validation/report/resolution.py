@@ -1,4 +1,4 @@
-"""How the plain and the fitted means change with the shortest interval that is kept."""
+"""How the plain and the fitted means change with the shortest dwell time that is kept."""
 
 from __future__ import annotations
 

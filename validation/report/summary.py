@@ -31,11 +31,11 @@ def describe_record(record: Record) -> str:
     for label, state in zip(record.labels, STATES, strict=True):
         n, mean, cv = (summary[state][key] for key in ("n", "mean_s", "cv"))
         spread = f", mean {plain(mean)} s, CV {plain(cv)}" if n > 1 else ""
-        lines.append(f"  {n:,} complete {label} intervals{spread}")
+        lines.append(f"  {n:,} complete {label} dwell times{spread}")
     if record.frame_interval:
         lines.append(f"  a frame every {plain(record.frame_interval)} s")
     if record.dead_time:
-        lines.append(f"  intervals under {plain(record.dead_time)} s are not seen")
+        lines.append(f"  dwell times under {plain(record.dead_time)} s are not seen")
     if {"engine", "seed", "engine_reason"} <= made.keys():
         lines.append(f"  seed {made['seed']}, engine {made['engine']} ({made['engine_reason']})")
     return "\n".join(lines)
@@ -62,11 +62,11 @@ def describe_prediction(prediction: Prediction) -> str:
     lines = [
         f"Predicted from the mechanics (discretisation error {prediction.error:.1g}):",
         *(
-            f"  {state.upper()} intervals: mean {plain(found[f'mean_{state}_s'])} s, "
+            f"  {state.upper()} dwell times: mean {plain(found[f'mean_{state}_s'])} s, "
             f"CV {plain(found[f'cv_{state}'])}"
             for state in STATES
         ),
-        f"  CW bias {found['cw_bias']:.3f}; successive intervals correlate at "
+        f"  CW bias {found['cw_bias']:.3f}; successive dwell times correlate at "
         f"{round(prediction.serial_correlation, 3) + 0.0:+.3f}",
         f"  renewal spectrum: {_peak(prediction.peak)}",
         f"  exact spectrum: {_peak(prediction.exact_peak)}",
@@ -76,14 +76,14 @@ def describe_prediction(prediction: Prediction) -> str:
 
 
 def describe_prediction_briefly(prediction: Prediction) -> str:
-    cw, ccw = (plain(law.mean()) for law in (prediction.model.cw, prediction.model.ccw))
-    means = f"mean interval {cw} s" if cw == ccw else f"mean CW {cw} s, mean CCW {ccw} s"
+    cw, ccw = (plain(own.mean()) for own in (prediction.model.cw, prediction.model.ccw))
+    means = f"mean dwell time {cw} s" if cw == ccw else f"mean CW {cw} s, mean CCW {ccw} s"
     return f"Predicted from the mechanics: {means}, {_peak(prediction.peak)}"
 
 
-def typed_knots(law: Any) -> str:
+def typed_knots(own: Any) -> str:
     """A piecewise-linear propensity as `derive` takes it."""
-    return ",".join(f"{t:.4g}:{rate:.4g}" for t, rate in zip(law.times, law.rates, strict=True))
+    return ",".join(f"{t:.4g}:{rate:.4g}" for t, rate in zip(own.times, own.rates, strict=True))
 
 
 def _peak(peak: Peak | None) -> str:

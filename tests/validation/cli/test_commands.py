@@ -17,6 +17,7 @@ def columns(path):
     return {name: [row[name] for row in rows] for name in rows[0]}
 
 
+@pytest.mark.slow
 def test_run_finds_the_mean_and_the_peak_of_the_motor(motorswitch):
     outcome = motorswitch("run --seed 1 --json")
     found = outcome.json
@@ -36,6 +37,7 @@ def test_run_finds_the_mean_and_the_peak_of_the_motor(motorswitch):
     assert np.median(curves["psd_per_hz"] / curves["fit"]) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_run_under_a_constant_load_is_poissonian_and_repeats_with_its_seed(motorswitch):
     line = "run --set load.kind=constant --set load.torque=40 --seed 2 --json"
     found, again = motorswitch(line).json, motorswitch(line).json
@@ -47,6 +49,7 @@ def test_run_under_a_constant_load_is_poissonian_and_repeats_with_its_seed(motor
 
 
 @pytest.mark.parametrize("name", ["x.npz", "x.csv"])
+@pytest.mark.slow
 def test_simulate_then_fit(motorswitch, name):
     made = motorswitch(f"simulate --switches 1000 --set filament.wells=1 --out {name} --json").json
     assert read(name).metadata["seed"] == made["seed"]
@@ -55,6 +58,7 @@ def test_simulate_then_fit(motorswitch, name):
     assert [path.name for path in Path().iterdir() if "checkpoint" in path.name] == []
 
 
+@pytest.mark.slow
 def test_fit_of_a_list_with_constraints(motorswitch, dwells_csv):
     line = "fit dwells.csv --shape gamma --fix cw.shape=4 --bound ccw.shape=5: --out a"
     outcome = motorswitch(line)
@@ -65,6 +69,7 @@ def test_fit_of_a_list_with_constraints(motorswitch, dwells_csv):
     assert fitted.mean_cw.value == pytest.approx(read(dwells_csv).intervals("cw").mean(), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_fit_spectrum_of_a_welch_table(motorswitch):
     law = Gamma(6, 12)
     times = TwoState(law, law).sample(8000, 1).segments[0].switch_times
@@ -79,6 +84,7 @@ def test_fit_spectrum_of_a_welch_table(motorswitch):
     assert motorswitch(line, "two-sided-rad").status == 2
 
 
+@pytest.mark.slow
 def test_derive_prints_a_function_that_gives_the_spectrum(motorswitch):
     shapes = "0:0.08,0.22:0.16,0.27:3", "gamma:4,5"
     namespace = {}
@@ -97,6 +103,7 @@ def test_torque_speed_gives_the_reference_table(motorswitch):
         assert [point[key] for key in keys] == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_predict_writes_its_curves_and_a_shape_that_derive_takes(motorswitch):
     Path("motor.toml").write_text("[filament]\nwells = 1\n")
     outcome = motorswitch("predict motor.toml --out p")
@@ -111,6 +118,7 @@ def test_predict_writes_its_curves_and_a_shape_that_derive_takes(motorswitch):
     assert found["prediction"]["cv_cw"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_fit_mechanics(motorswitch):
     load = "--set load.kind=constant --set load.torque=40"
     motorswitch(f"simulate {load} --set motor.switch_rate=0.6 --switches 900 --seed 1 --out x.npz")
@@ -120,6 +128,7 @@ def test_fit_mechanics(motorswitch):
     assert found["parameters"]["motor"]["switch_rate"] == value
 
 
+@pytest.mark.slow
 def test_sweep_takes_words_and_lists(motorswitch):
     found = motorswitch(
         "sweep --set filament.wells=2 --vary filament.stiffness=[1,1],[1,1.1] "
@@ -131,6 +140,7 @@ def test_sweep_takes_words_and_lists(motorswitch):
     assert json.loads(Path("s/sweep.json").read_text())["seed"] == found["seed"]
 
 
+@pytest.mark.slow
 def test_cross_check_and_calibrate(motorswitch):
     found = motorswitch("cross-check --cw gamma:4,5 --switches 4000 --seed 1 --json").json
     assert found["cross_check"]["passed"]

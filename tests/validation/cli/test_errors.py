@@ -51,6 +51,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(motorswitch, dwells_csv, 
     assert dwells_csv.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_an_earlier_result_is_replaced_only_when_asked_and_an_input_never(motorswitch, dwells_csv):
     line = "fit dwells.csv --resamples 0 --out a --shape"
     assert motorswitch(line, "gamma", "--figures=svg").status == 0
@@ -83,6 +84,7 @@ def test_ctrl_c_keeps_the_switches_so_far(motorswitch, monkeypatch):
 
 @pytest.mark.parametrize("step", ["validation.fit", "simulate.predict"])
 @pytest.mark.parametrize(("trouble", "status"), [(KeyboardInterrupt, 130), (MemoryError, 1)])
+@pytest.mark.slow
 def test_run_keeps_a_finished_simulation(motorswitch, monkeypatch, step, trouble, status):
     def fail(*arguments, **options):
         raise trouble

@@ -16,6 +16,8 @@ import pytest
 from renewal import Exponential, Gamma, InputError, Record, Segment, TwoState
 from validation import check, fit, load_fit, read, read_recording, sample_frames, write_report
 
+pytestmark = pytest.mark.slow
+
 MODEL = TwoState(Gamma(4, 4), Gamma(3, 2))
 LABELS = ("<script>alert(1)</script>", "=1+$\\frac$")
 

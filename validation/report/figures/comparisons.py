@@ -53,21 +53,21 @@ def spectrum_figure(spectrum: Comparison, correlation: Comparison | None) -> Fig
 
 
 @styled()
-def interval_figure(
+def dwell_time_figure(
     densities: Sequence[Comparison], survivals: Sequence[Comparison], labels: Sequence[str]
 ) -> Figure:
     figure, axes = new_figure(2, len(labels), height=5.4, sharex="col")
     for top, bottom, density, survival, label in zip(
         axes, axes[len(labels) :], densities, survivals, labels, strict=False
     ):
-        # Over many decades, a density per second would hide all but the shortest intervals.
+        # Over many decades, a density per second would hide all but the shortest dwell times.
         draw_points(top, density, weight=density.logarithmic)
-        top.set_title(f"{literal(label)} intervals")
+        top.set_title(f"{literal(label)} dwell times")
         top.set_ylabel("density per unit of ln t" if density.logarithmic else "density, 1/s")
         heights = density.data.high * (density.data.x if density.logarithmic else 1)
         top.set_ylim(0, 1.15 * heights.max())
         draw_band(bottom, survival, steps=True)
-        bottom.set(xlabel="duration, s", ylabel="share that lasts longer", yscale="log")
+        bottom.set(xlabel="dwell time, s", ylabel="share that lasts longer", yscale="log")
         bottom.set_ylim(0.5 * survival.data.value[survival.data.value > 0].min(), 1.3)
         if density.logarithmic:
             bottom.set(xscale="log", xlim=(survival.data.x[1], survival.data.x[-1]))
@@ -123,7 +123,7 @@ def draw_points(ax: Axes, comparison: Comparison, weight: bool = False, first: f
     data = part_of(comparison.data, comparison.data.x >= first)
     factor = data.x if weight else 1
     ax.vlines(data.x, factor * data.low, factor * data.high, color=DATA, linewidth=0.7, alpha=0.6)
-    label = "data, 95% limits" if np.isfinite(data.high).any() else "data"
+    label = "data, 95% CI" if np.isfinite(data.high).any() else "data"
     ax.plot(data.x, factor * data.value, "o", color=DATA, markersize=2.5, label=label)
     _draw_models(ax, comparison, weight)
 

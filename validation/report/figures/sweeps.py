@@ -14,7 +14,7 @@ from validation.report.figures.style import SERIES, literal, new_figure, styled
 
 Row = Mapping[str, Any]
 _PANELS = {
-    "mean_ccw_s": "mean CCW interval, s",
+    "mean_ccw_s": "mean CCW dwell time, s",
     "cw_bias": "CW bias",
     "peak_hz": "peak frequency, Hz",
     "peak_ratio": "S(peak) / S(0)",
