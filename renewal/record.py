@@ -19,11 +19,39 @@ STATES: tuple[State, State] = ("cw", "ccw")
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """One unbroken stretch of a trace: intervals of alternating states, in seconds.
+    """One unbroken part of a trace: the dwell times of alternating states.
 
-    The first interval is of unknown age unless `starts_at_switch`, and the last is
-    right-censored unless `ends_at_switch`. Durations are stored rather than switch times so
-    that a microsecond keeps its digits in a record of many days.
+    Durations are stored rather than switch times, so that a microsecond keeps its digits in a
+    record of many days.
+
+    Parameters
+    ----------
+    durations : array_like
+        The dwell times in order, in s.
+    starts_cw : bool
+        Whether the first is CW.
+    start : float
+        When the segment begins, in s.
+    starts_at_switch : bool
+        If false, the first dwell time is what remained of one of unknown age.
+    ends_at_switch : bool
+        If false, the last dwell time is right-censored.
+    trace : str
+        The name of the cell or replica.
+
+    Raises
+    ------
+    InputError
+        If a duration is not positive and finite, or there is none.
+
+    Examples
+    --------
+    >>> from renewal import Segment
+    >>> segment = Segment([0.5, 1.0, 0.25], starts_cw=True)
+    >>> segment.switch_times.tolist(), segment.is_cw.tolist()
+    ([0.5, 1.5], [True, False, True])
+    >>> Segment.from_times([0.5, 1.5], start=0, end=1.75, starts_cw=True) == segment
+    True
     """
 
     durations: NDArray[np.float64]
@@ -42,7 +70,7 @@ class Segment:
         bad = np.flatnonzero(~(np.isfinite(durations) & (durations > 0)))
         if bad.size:
             raise InputError(
-                f"interval {bad[0]} of trace {self.trace!r} lasts {durations[bad[0]]:g} s; a "
+                f"dwell time {bad[0]} of trace {self.trace!r} lasts {durations[bad[0]]:g} s; a "
                 "duration must be positive and finite. Start a new segment where data are missing"
             )
         if not math.isfinite(self.start):
@@ -54,7 +82,28 @@ class Segment:
     def from_times(
         cls, switch_times: ArrayLike, *, start: float, end: float, starts_cw: bool, trace: str = "0"
     ) -> Segment:
-        """The stretch watched from `start` to `end`. A switch may fall on either end."""
+        """Make a segment from the times of its switches.
+
+        Parameters
+        ----------
+        switch_times : array_like
+            In s, rising. One may fall on `start` or on `end`.
+        start, end : float
+            When the watching began and ended, in s.
+        starts_cw : bool
+            Whether the state just after `start` is CW.
+        trace : str
+            The name of the cell or replica.
+
+        Returns
+        -------
+        Segment
+
+        Raises
+        ------
+        InputError
+            If the times do not rise from `start` to `end`.
+        """
         times = np.asarray(switch_times, dtype=float).ravel()
         at_start = bool(times.size and times[0] == start)
         at_end = bool(times.size and times[-1] == end)
@@ -64,24 +113,27 @@ class Segment:
 
     @property
     def duration(self) -> float:
+        """The length of the segment, in s."""
         return float(self.durations.sum())
 
     @property
     def end(self) -> float:
+        """When the segment ends, in s."""
         return self.start + self.duration
 
     @property
     def n_switches(self) -> int:
-        """The intervals that were seen to end."""
+        """The number of dwell times that were seen to end."""
         return self.durations.size - 1 + int(self.ends_at_switch)
 
     @property
     def switch_times(self) -> NDArray[np.float64]:
+        """When each of those ended, in s."""
         return self.start + np.cumsum(self.durations)[: self.n_switches]
 
     @property
     def is_cw(self) -> NDArray[np.bool_]:
-        """The state of each interval."""
+        """For each dwell time, whether it is CW."""
         states = np.zeros(self.durations.size, dtype=bool)
         states[int(not self.starts_cw) :: 2] = True
         return states
@@ -93,7 +145,7 @@ class Segment:
 
 
 class Dwells(NamedTuple):
-    """Every interval of a record in order, as parallel arrays."""
+    """Every dwell time of a record in order, as parallel arrays."""
 
     duration: NDArray[np.float64]
     is_cw: NDArray[np.bool_]
@@ -106,10 +158,32 @@ class Dwells(NamedTuple):
 class Record:
     """The switches of one or more traces, with the limits of the instrument that saw them.
 
-    Segments with the same `trace` name belong to one cell or replica; the time between them is
-    a gap. `frame_interval` is the time between samples, None for exact switch times. An
-    interval shorter than `dead_time` is not seen and joins its two neighbours. `labels` name
-    the states χ = 1 and χ = 0. `metadata` holds plain JSON values on the record's origin.
+    Parameters
+    ----------
+    segments : sequence of Segment
+        Those with the same `trace` belong to one cell or replica; the time between them is a gap.
+    frame_interval : float, optional
+        The time between samples, in s. None stands for exact switch times.
+    dead_time : float
+        In s. A shorter dwell time is missed, and joins its two neighbours.
+    labels : (str, str)
+        The names of the states χ = 1 and χ = 0.
+    metadata : mapping
+        Plain JSON values on the record's origin.
+
+    Raises
+    ------
+    InputError
+        If there is no segment, a limit is negative or not finite, or the labels are alike.
+
+    Examples
+    --------
+    >>> from renewal import Record
+    >>> record = Record.from_intervals([0.5, 1.0, 0.25, 1.25], starts_cw=True)
+    >>> record.n_switches, record.cw_bias
+    (4, 0.25)
+    >>> record.intervals("ccw").tolist()
+    [1.0, 1.25]
     """
 
     segments: Sequence[Segment]
@@ -135,7 +209,26 @@ class Record:
 
     @classmethod
     def from_intervals(cls, durations: ArrayLike, *, starts_cw: bool, **options: Any) -> Record:
-        """One trace of complete, alternating intervals. `options` are fields of the record."""
+        """Make a record of one trace from complete dwell times of alternating states.
+
+        Parameters
+        ----------
+        durations : array_like
+            The dwell times in order, in s.
+        starts_cw : bool
+            Whether the first is CW.
+        **options
+            The other arguments of `Record`, such as `dead_time`.
+
+        Returns
+        -------
+        Record
+
+        Raises
+        ------
+        InputError
+            If a duration is not positive and finite.
+        """
         durations = np.asarray(durations, dtype=float)
         segment = Segment(durations, starts_cw, starts_at_switch=True, ends_at_switch=True)
         return cls((segment,), **options)
@@ -147,11 +240,12 @@ class Record:
 
     @property
     def n_switches(self) -> int:
+        """The number of dwell times that were seen to end."""
         return sum(segment.n_switches for segment in self.segments)
 
     @property
     def duration(self) -> float:
-        """The time watched, without the gaps."""
+        """The time watched, without the gaps, in s."""
         return float(self.dwells.duration.sum())
 
     @property
@@ -161,7 +255,11 @@ class Record:
 
     @cached_property
     def dwells(self) -> Dwells:
-        """All intervals, the censored ones included."""
+        """All dwell times, the censored ones included.
+
+        A named tuple of parallel arrays: `duration` in s, `is_cw`, `start_seen`, `end_seen`, and
+        `segment`, the place in `segments`.
+        """
         sizes = np.array([segment.durations.size for segment in self.segments])
         stops = np.cumsum(sizes)
         start_seen, end_seen = np.ones((2, stops[-1]), dtype=bool)
@@ -178,8 +276,30 @@ class Record:
             column.flags.writeable = False
         return table
 
+    @cached_property
+    def _trace_numbers(self) -> NDArray[np.intp]:
+        """For each dwell time, the place of its trace in `traces`."""
+        number = {name: i for i, name in enumerate(self.traces)}
+        return np.array([number[segment.trace] for segment in self.segments])[self.dwells.segment]
+
     def intervals(self, state: State) -> NDArray[np.float64]:
-        """The durations of the complete intervals of "cw" or "ccw"."""
+        """Return the complete dwell times of one state.
+
+        Parameters
+        ----------
+        state : {"cw", "ccw"}
+            Whose dwell times to take.
+
+        Returns
+        -------
+        numpy.ndarray
+            In s, in order, without those that are censored or of unknown age.
+
+        Raises
+        ------
+        InputError
+            If `state` is neither.
+        """
         if state not in STATES:
             raise InputError(f"the state is {state!r}; it must be 'cw' or 'ccw'")
         dwells = self.dwells
@@ -187,14 +307,36 @@ class Record:
         return dwells.duration[in_state & dwells.start_seen & dwells.end_seen]
 
     def select(self, traces: Iterable[str]) -> Record:
-        """The record of the named traces alone."""
+        """Return the record of some traces alone.
+
+        Parameters
+        ----------
+        traces : iterable of str
+            Names from `traces`.
+
+        Returns
+        -------
+        Record
+
+        Raises
+        ------
+        InputError
+            If a name is unknown.
+        """
         wanted = set(traces)
         if unknown := wanted - set(self.traces):
             raise InputError(f"there is no trace {min(unknown)!r}; choose from `record.traces`")
         return replace(self, segments=[s for s in self.segments if s.trace in wanted])
 
     def summary(self) -> dict[str, Any]:
-        """Counts, and plain statistics of the complete intervals (None where too few)."""
+        """Return counts and plain statistics.
+
+        Returns
+        -------
+        dict
+            `n_switches`, `duration_s` and `cw_bias`; and under `cw` and `ccw` the `n`, `mean_s` and
+            `cv` of the complete dwell times, None where they are too few.
+        """
         return {
             "n_switches": self.n_switches,
             "duration_s": self.duration,
@@ -209,10 +351,10 @@ class Record:
         )
 
 
-def _describe(intervals: NDArray[np.float64]) -> dict[str, Any]:
-    n = intervals.size
+def _describe(dwell_times: NDArray[np.float64]) -> dict[str, Any]:
+    n = dwell_times.size
     return {
         "n": n,
-        "mean_s": float(intervals.mean()) if n else None,
-        "cv": float(intervals.std(ddof=1) / intervals.mean()) if n > 1 else None,
+        "mean_s": float(dwell_times.mean()) if n else None,
+        "cv": float(dwell_times.std(ddof=1) / dwell_times.mean()) if n > 1 else None,
     }

@@ -89,7 +89,7 @@ ONE = [Segment([1], True)]
     [
         (lambda: Segment([], True), "at least one"),
         (lambda: Segment([[1, 2]], True), r"shape \(1, 2\)"),
-        (lambda: Segment([1, 0], True, trace="x"), "interval 1 of trace 'x' lasts 0 s"),
+        (lambda: Segment([1, 0], True, trace="x"), "dwell time 1 of trace 'x' lasts 0 s"),
         (lambda: Segment([math.nan], True), "lasts nan"),
         (lambda: Segment([1], True, start=math.inf), "starts at inf"),
         (lambda: Segment.from_times([3, 2], start=0, end=4, starts_cw=True), "lasts -1"),

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from validation.fitting.likelihoods.dwell_times import DwellTimes
+from validation.diagnostics.diagnostic import Diagnostic, Evidence, Finding, decide
+from validation.estimates.resampling_unit import are_replicas
+from validation.fitting import DwellTimes
 
 _FEWEST_FOR_A_TAIL = 30
 _MOST_STUCK = 3
@@ -13,55 +15,75 @@ _MOST_STUCK = 3
 _STUCK_SHARE = 0.1
 
 
-def cells_test(intervals: DwellTimes) -> float | None:
-    if not intervals.traces.any():
+def _test(evidence: Evidence) -> Finding:
+    if len(evidence.record.traces) == 1:
+        return Finding(None, "Not tested: there is only one trace.")
+    if are_replicas(evidence.record):
+        return Finding(None, "Not tested: the traces are replicas of one simulated motor.")
+    return decide(
+        cells_test(evidence.dwell_times),
+        "Yes, so the fit describes the pooled dwell times and no single cell.",
+        "No difference was found.",
+    )
+
+
+DIAGNOSTIC = Diagnostic("cells", "Do the cells differ more than chance allows?", _test)
+
+
+def cells_test(dwell_times: DwellTimes) -> float | None:
+    if not dwell_times.traces.any():
         return None
-    p, stuck = _log_rank(intervals), _stuck(intervals) / _STUCK_SHARE
+    p, stuck = _log_rank(dwell_times), _stuck(dwell_times) / _STUCK_SHARE
     return stuck if stuck < (1 if p is None else p) else p
 
 
-def _stuck(intervals: DwellTimes) -> float:
-    """A p-value for first intervals that are too long for the law of the later ones.
+def _stuck(dwell_times: DwellTimes) -> float:
+    """A p-value for first dwell times that are too long for the distribution of the later ones.
 
-    A cell that never switches has one interval, which a test of ranks cannot tell from bad luck.
-    The law's tail is taken for a power (Hill's estimate), which flatters any lighter one.
+    A cell that never switches has one dwell time, which a test of ranks cannot tell from bad luck.
+    The distribution's tail is taken for a power (Hill's estimate), which flatters any lighter one.
     """
-    chances = np.ones(intervals.ages.size)
+    chances = np.ones(dwell_times.ages.size)
     for state in "cw", "ccw":
-        own = intervals.in_state(state)
-        ages, ended = intervals.ages[own & ~intervals.aged], intervals.ended[own & ~intervals.aged]
+        own = dwell_times.in_state(state)
+        ages, ended = (
+            dwell_times.ages[own & ~dwell_times.aged],
+            dwell_times.ended[own & ~dwell_times.aged],
+        )
         if ended.sum() < _FEWEST_FOR_A_TAIL:
             continue
         start = np.sort(ages[ended])[-max(12, round(ended.sum() ** 0.5))]
         beyond = np.count_nonzero(ended & (ages >= start))
         power = (beyond - beyond**0.5) / max(np.log(np.maximum(ages / start, 1)).sum(), 1e-9)
         if power > 1:
-            late = own & (intervals.ages > start)
-            area = beyond * start / (power - 1) * (intervals.ages[late] / start) ** (1 - power)
+            late = own & (dwell_times.ages > start)
+            area = beyond * start / (power - 1) * (dwell_times.ages[late] / start) ** (1 - power)
             chances[late] = area / ages.sum()
     # The chance that the least, or the second least and so on, of that many is as small.
-    n = np.count_nonzero(intervals.aged)
-    least = np.sort(chances[intervals.aged])[:_MOST_STUCK]
+    n = np.count_nonzero(dwell_times.aged)
+    least = np.sort(chances[dwell_times.aged])[:_MOST_STUCK]
     rank = np.arange(1, least.size + 1)
     return _MOST_STUCK * float(special.betainc(rank, n - rank + 1, least).min(initial=1))
 
 
-def _log_rank(intervals: DwellTimes) -> float | None:
+def _log_rank(dwell_times: DwellTimes) -> float | None:
     """Each trace's switches from each state, against those that the pooled propensity gives it."""
-    traces = intervals.traces
-    ended, passed = np.moveaxis(intervals.totals[0], 2, 0)
+    traces = dwell_times.traces
+    ended, passed = np.moveaxis(dwell_times.totals[0], 2, 0)
     hazard = ended / np.maximum(ended + passed, 1e-300)
-    index, part = intervals.bins
-    stratum = (~intervals.is_cw).astype(int), intervals.aged.astype(int), index
-    last_bin = np.where(intervals.ended, 1, part)
+    index, part = dwell_times.bins
+    stratum = (~dwell_times.is_cw).astype(int), dwell_times.aged.astype(int), index
+    last_bin = np.where(dwell_times.ended, 1, part)
     residual = (
-        intervals.ended - (np.cumsum(hazard, axis=2) - hazard)[stratum] - last_bin * hazard[stratum]
+        dwell_times.ended
+        - (np.cumsum(hazard, axis=2) - hazard)[stratum]
+        - last_bin * hazard[stratum]
     )
     # The time watched sets each trace's scale: unlike its count of switches, it is not random.
-    share = np.bincount(traces, intervals.record.dwells.duration) / intervals.record.duration
+    share = np.bincount(traces, dwell_times.record.dwells.duration) / dwell_times.record.duration
     statistic, mean, variance = 0.0, 0.0, 0.0
     for state in "cw", "ccw":
-        own = intervals.in_state(state)
+        own = dwell_times.in_state(state)
         if (total := residual[own] @ residual[own]) <= 1e-9:
             continue
         sums, squares, fourths = (
@@ -70,7 +92,7 @@ def _log_rank(intervals: DwellTimes) -> float | None:
             for power in (1, 2, 4)
         )
         # A trace too short for one switch may not dominate the sum.
-        expected = share * intervals.events(state)
+        expected = share * dwell_times.events(state)
         weight = expected / (expected + 1)
         # Only products of different residuals tell of a common cause, so each square counts as 1.
         statistic += float(weight @ (sums**2 - squares + 1))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from renewal import InputError
@@ -31,11 +31,38 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Checks:
-    """Each p-value is small where the data speak against a hypothesis.
+    """The result of `check`. Printing it gives the verdicts.
 
-    The hypotheses: the fit describes the data (`goodness_p`), intervals are independent
-    (`renewal_p`), the propensities are constant (`poisson_p`), the spectrum has no peak (`peak_p`),
-    nothing drifts (`drift_p`), and all cells are alike (`cells_p`).
+    Each p-value is small where the data speak against a hypothesis, and None where there was
+    nothing to test, or too little.
+
+    Attributes
+    ----------
+    goodness_p : float or None
+        That the fit describes the data.
+    renewal_p : float or None
+        That the dwell times are independent.
+    poisson_p : float or None
+        That the propensities are constant.
+    peak_p : float or None
+        That the spectrum is largest at 0 Hz.
+    drift_p : float or None
+        That nothing drifts.
+    cells_p : float or None
+        That all cells are alike.
+    verdicts : tuple
+        For each test its `name`, `question`, `answer` at the 5% level, and `p`.
+
+    Examples
+    --------
+    >>> from renewal import Gamma, TwoState
+    >>> from validation import Checks, check, fit
+    >>> record = TwoState(Gamma(4, 8), Gamma(4, 8)).sample(400, rng=1)
+    >>> checks = check(record, fit(record, shape="gamma", resamples=0))
+    >>> checks.verdicts[2].question
+    'Would constant propensities do?'
+    >>> Checks.from_dict(checks.to_dict()) == checks
+    True
     """
 
     goodness_p: float | None
@@ -46,17 +73,39 @@ class Checks:
     cells_p: float | None
     verdicts: tuple[Verdict, ...]
 
+    @classmethod
+    def _of(cls, verdicts: Sequence[Verdict]) -> Checks:
+        p: dict[str, Any] = {f"{verdict.name}_p": verdict.p for verdict in verdicts}
+        names = [each.name for each in fields(cls) if each.name != "verdicts"]
+        return cls(**{name: p.get(name) for name in names}, verdicts=tuple(verdicts))
+
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self), "verdicts": [asdict(v) for v in self.verdicts]}
+        """Return plain values for strict JSON: each p-value, and the verdicts."""
+        p = {f"{each.name}_p": each.p for each in self.verdicts if each.name != "converged"}
+        own = {name: value for name, value in vars(self).items() if name != "verdicts"}
+        return {"format": FORMAT, **p, **own, "verdicts": [asdict(v) for v in self.verdicts]}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Checks:
+        """Restore the checks.
+
+        Parameters
+        ----------
+        stored : mapping
+            What `to_dict` returned, in this release or an earlier one.
+
+        Returns
+        -------
+        Checks
+
+        Raises
+        ------
+        InputError
+            If it is damaged, or of a later format.
+        """
         try:
             if stored["format"] == FORMAT:
-                verdicts = tuple(Verdict(**each) for each in stored["verdicts"])
-                return cls(
-                    **{f"{name}_p": stored[f"{name}_p"] for name in QUESTIONS}, verdicts=verdicts
-                )
+                return cls._of([Verdict(**each) for each in stored["verdicts"]])
         except (KeyError, TypeError):
             pass
         raise InputError(
@@ -66,13 +115,3 @@ class Checks:
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.verdicts))
-
-
-QUESTIONS = {
-    "goodness": "Does the fit describe the data?",
-    "renewal": "Are the intervals independent?",
-    "poisson": "Would constant propensities do?",
-    "peak": "Is the peak real?",
-    "drift": "Does the record drift?",
-    "cells": "Do the cells differ more than chance allows?",
-}

@@ -9,18 +9,43 @@ from scipy.special import stdtrit
 from renewal import InputError, Record
 from renewal.arguments import Floats
 from validation.estimates.estimate import Estimate
+from validation.estimates.resampling_unit import ResamplingUnits
 
 _FEWEST_SWITCHES = 10
-_FEWEST_TRACES = 8  # to serve as the blocks of the jackknife
 _MOST_BLOCKS = 50
-_INTERVALS_PER_BLOCK = 40
+_DWELLS_PER_BLOCK = 40
 
 
 def estimate_correlation(record: Record, lags: ArrayLike | None = None) -> Estimate:
-    """C(t) = ⟨(χ(0) - p)(χ(t) - p)⟩ at `lags` in s, by default over four mean cycles.
+    """Estimate the autocorrelation C(t) = ⟨(χ(0) - p)(χ(t) - p)⟩, where χ is 1 in CW.
 
     Only pairs of moments within one segment count, and p is the CW bias of the whole record.
-    The band is a jackknife over traces, or over stretches of the record if traces are few.
+    The band is a jackknife over cells, or over blocks of dwell times if cells are few.
+
+    Parameters
+    ----------
+    record : Record
+        The switches.
+    lags : array_like, optional
+        In s. By default they span four mean cycles.
+
+    Returns
+    -------
+    Estimate
+        C against the lag in s.
+
+    Raises
+    ------
+    InputError
+        With fewer than 10 switches, or a lag beyond half the longest segment.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, TwoState
+    >>> from validation import estimate_correlation
+    >>> record = TwoState(Exponential(2), Exponential(2)).sample(2000, rng=1)
+    >>> estimate_correlation(record, [0, 0.25]).value.round(2).tolist()
+    [0.25, 0.09]
     """
     if record.n_switches < _FEWEST_SWITCHES:
         raise InputError(
@@ -67,11 +92,8 @@ def estimate_correlation(record: Record, lags: ArrayLike | None = None) -> Estim
 
 
 def _blocks(record: Record) -> NDArray[np.intp]:
-    """For each interval, the number of a part of the record that is independent of the rest."""
-    names = [segment.trace for segment in record.segments]
-    traces, of_segment = np.unique(names, return_inverse=True)
-    if traces.size >= _FEWEST_TRACES:
-        return of_segment[record.dwells.segment] % (10 * _MOST_BLOCKS)
+    """For each dwell time, the number of a part of the record that is independent of the rest."""
     size = record.dwells.duration.size
-    count = np.clip(size // _INTERVALS_PER_BLOCK, 4, _MOST_BLOCKS)
-    return np.arange(size) * count // size
+    count = np.clip(size // _DWELLS_PER_BLOCK, 4, _MOST_BLOCKS)
+    blocks = np.arange(size) * count // size
+    return ResamplingUnits.choose(record, record._trace_numbers, blocks, "blocks").of

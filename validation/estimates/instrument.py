@@ -10,16 +10,40 @@ from numpy.typing import NDArray
 
 from renewal import InputError, Record, Segment
 
-# An interval of exactly the dead time is seen, however its duration was rounded.
+# A dwell time of exactly the dead time is seen, however its duration was rounded.
 ROUNDING = 1e-9
 
 
 def impose_dead_time(record: Record, dead_time: float) -> Record:
-    """The record with every interval shorter than `dead_time` joined to the one before it.
+    """Return the record as an instrument with a longer dead time would see it.
 
-    The rule is the same for both states: a switch counts once the new state has lasted for the
-    dead time. Short intervals at the start of a segment join the first long one, whose age is
-    then unknown. A segment with no long interval is dropped.
+    A switch counts once the new state has lasted for the dead time, in either state, so a shorter
+    dwell time joins the one before it. Short ones at the start of a segment join the first long
+    one, whose age is then unknown. A segment with no long dwell time is dropped.
+
+    Parameters
+    ----------
+    record : Record
+        The switches.
+    dead_time : float
+        In s.
+
+    Returns
+    -------
+    Record
+
+    Raises
+    ------
+    InputError
+        If the dead time is negative, or longer than every dwell time.
+
+    Examples
+    --------
+    >>> from renewal import Record
+    >>> from validation import impose_dead_time
+    >>> record = Record.from_intervals([1.0, 0.125, 2.0, 3.0], starts_cw=True)
+    >>> impose_dead_time(record, 0.2).dwells.duration.tolist()
+    [3.125, 3.0]
     """
     if not 0 <= dead_time < math.inf:
         raise InputError(f"the dead time is {dead_time} s; it must be finite and ≥ 0")
@@ -31,17 +55,41 @@ def impose_dead_time(record: Record, dead_time: float) -> Record:
     ]
     if not segments:
         raise InputError(
-            f"the dead time is {dead_time:g} s, but the longest interval lasts "
+            f"the dead time is {dead_time:g} s, but the longest dwell time lasts "
             f"{record.dwells.duration.max():g} s; give a shorter dead time, in seconds"
         )
     return replace(record, segments=segments, dead_time=max(dead_time, record.dead_time))
 
 
 def sample_frames(record: Record, frame_interval: float) -> Record:
-    """The record as a camera sees it: each frame takes the state at its midpoint.
+    """Return the record as a camera sees it: each frame takes the state at its midpoint.
 
-    Frames are counted from the start of each segment. An interval that holds no midpoint is
+    Frames are counted from the start of each segment. A dwell time that holds no midpoint is
     lost, and so is a segment shorter than half a frame.
+
+    Parameters
+    ----------
+    record : Record
+        The switches.
+    frame_interval : float
+        The time between frames, in s.
+
+    Returns
+    -------
+    Record
+
+    Raises
+    ------
+    InputError
+        If the frame interval is not positive, or longer than every segment.
+
+    Examples
+    --------
+    >>> from renewal import Record
+    >>> from validation import sample_frames
+    >>> record = Record.from_intervals([1.1, 0.7, 2.2], starts_cw=True)
+    >>> sample_frames(record, 0.5).dwells.duration.tolist()
+    [1.0, 1.0, 2.0]
     """
     if not 0 < frame_interval < math.inf:
         raise InputError(

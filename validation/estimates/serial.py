@@ -1,4 +1,4 @@
-"""The serial correlation of intervals."""
+"""The serial correlation of dwell times."""
 
 from __future__ import annotations
 
@@ -30,9 +30,9 @@ class Pairs(NamedTuple):
 
 
 class Series:
-    """The complete intervals, less the mean of their state in their segment.
+    """The complete dwell times, less the mean of their state in their segment.
 
-    In a renewal process, any order of one state's complete intervals within a segment is as
+    In a renewal process, any order of one state's complete dwell times within a segment is as
     likely as any other. That holds however short the segments are, and whether or not cells differ.
     """
 
@@ -65,7 +65,7 @@ class Series:
             product = squares / n * self._squares[groups ^ 1] / other
             variance = product * m * (1 + (m - 1) / np.maximum((n - 1) * (other - 1), 1))
             return Pairs(total, float(variance.sum()), float(m @ np.sqrt(product)), int(m.sum()))
-        # The moments of Wald and Wolfowitz: pairs of pairs share two, one or no interval.
+        # The moments of Wald and Wolfowitz: pairs of pairs share two, one or no dwell time.
         fourths = np.bincount(self.group, self.values**4)[groups]
         two, three, four = np.cumprod(np.maximum(n - np.arange(4)[:, None], 1), axis=0)[1:]
         chained = 2 * np.maximum(m - lag // 2, 0)
@@ -90,12 +90,40 @@ def normal_scores(values: Floats) -> Floats:
 def serial_correlation(
     record: Record, lags: int = 10, *, state: State | None = None, ranks: bool = False
 ) -> Estimate:
-    """The correlation of an interval with the one `x` places later, for x from 1 to `lags`.
+    """Estimate the correlation of a dwell time with later ones.
 
-    Odd lags pair opposite states. `state` restricts the earlier interval to "cw" or "ccw".
-    `ranks` correlates the normal scores of the ranks, which a long tail cannot dominate. No pair
-    spans a gap, and differences between segments do not count. The band is that of independent
-    intervals, moved to the estimate: where it leaves out 0, the correlation is significant.
+    No pair spans a gap, and differences between segments do not count. The band is that of
+    independent dwell times, moved to the estimate: where it leaves out 0, the correlation is
+    significant.
+
+    Parameters
+    ----------
+    record : Record
+        The switches.
+    lags : int
+        The greatest lag. Odd lags pair opposite states.
+    state : {"cw", "ccw"}, optional
+        Restricts the earlier dwell time of a pair to this state.
+    ranks : bool
+        Correlate the normal scores of the ranks, which a long tail cannot dominate.
+
+    Returns
+    -------
+    Estimate
+        The correlation against the lag, from 1.
+
+    Raises
+    ------
+    InputError
+        With fewer than 8 pairs.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, TwoState
+    >>> from validation import serial_correlation
+    >>> record = TwoState(Exponential(2), Exponential(2)).sample(2000, rng=1)
+    >>> bool(abs(serial_correlation(record, lags=2).value).max() < 0.05)
+    True
     """
     if state not in (None, *STATES):
         raise InputError(f"the state is {state!r}; it must be 'cw', 'ccw' or None")
@@ -103,8 +131,8 @@ def serial_correlation(
     rows = list(_correlations(Series(record, ranks), count("lags", lags, minimum=1), firsts))
     if not rows:
         raise InputError(
-            f"the record has too few successive intervals of varying length for a correlation; it "
-            f"needs {FEWEST_PAIRS} pairs within its segments. Record for longer"
+            f"the record has too few successive dwell times of varying length for a correlation; "
+            f"it needs {FEWEST_PAIRS} pairs within its segments. Record for longer"
         )
     lag, value, error = np.array(rows).T
     return Estimate(lag, *(np.clip(value + z * error, -1, 1) for z in (0, -1.96, 1.96)))

@@ -19,7 +19,7 @@ from validation.estimates.periodogram import (
     periodogram,
     stretches,
 )
-from validation.estimates.resampling_unit import FEWEST_CELLS, are_replicas, student_spread
+from validation.estimates.resampling_unit import FEWEST_CELLS, resamples_cells, student_spread
 
 _FEWEST_SWITCHES = 4
 _PARTS = 32
@@ -33,13 +33,41 @@ def estimate_spectrum(
     bins_per_decade: float | None = 12,
     window: float | None = None,
 ) -> Estimate:
-    """The one-sided power spectral density of χ in 1/Hz, against the frequency in Hz.
+    """Estimate the power spectral density of χ, which is 1 in CW, from the switch times.
 
-    By default the periodograms of all segments are pooled in logarithmic bins. With
-    `frequencies`, or with `bins_per_decade=None`, they are averaged at each frequency instead.
-    `window` cuts the segments into parts of about that many seconds, which trades resolution
-    for less noise. For a record of frames this is the density of the samples, aliasing included,
-    to be compared with `model.psd(f, record.frame_interval)`.
+    For a record of frames this is the density of the samples, aliasing included, to be compared
+    with `model.psd(f, record.frame_interval)`.
+
+    Parameters
+    ----------
+    record : Record
+        The switches.
+    frequencies : array_like, optional
+        In Hz. The periodograms are then averaged at each of these, and not binned.
+    bins_per_decade : float or None
+        The logarithmic bins in which the periodograms of all segments are pooled. None keeps every
+        Fourier frequency.
+    window : float, optional
+        Cuts the segments into parts of about this many s, which trades resolution for less noise.
+
+    Returns
+    -------
+    Estimate
+        The one-sided density in 1/Hz, against the frequency in Hz.
+
+    Raises
+    ------
+    InputError
+        With fewer than 4 switches, or a frequency that the record cannot measure.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, TwoState
+    >>> from validation import estimate_spectrum
+    >>> record = TwoState(Exponential(2), Exponential(2)).sample(2000, rng=1)
+    >>> at = estimate_spectrum(record, [0.5], window=10)
+    >>> bool(at.low[0] < 0.155 < at.high[0])  # the true density
+    True
     """
     if record.n_switches < _FEWEST_SWITCHES:
         raise InputError(
@@ -103,7 +131,7 @@ def _in_bins(edges: Floats, parts: Sequence[Stretch], record: Record) -> Estimat
     filled = count > 0
     # The ordinates of a telegraph signal rise and fall together, with the number of switches
     # above all. The scatter between cells, or between parts of the record, shows by how much.
-    if len(record.traces) >= FEWEST_CELLS and not are_replicas(record):
+    if resamples_cells(record):
         scatter = _relative_variance(sums.ordinates, sums.power, _trace_numbers(parts))
     else:
         short = binned(stretches(record, record.duration / _PARTS), edges, record.frame_interval)
@@ -133,6 +161,6 @@ def _trace_numbers(parts: Sequence[Stretch]) -> np.ndarray:
 
 
 def _with_band(frequency: Floats, power: Floats, averages: Floats | float) -> Estimate:
-    """A mean of n independent ordinates follows a gamma law of shape n."""
+    """A mean of n independent ordinates follows a gamma distribution of shape n."""
     low, high = (power * (averages / special.gammaincinv(averages, p)) for p in (0.975, 0.025))
     return Estimate(frequency, power, low, high)

@@ -1,6 +1,6 @@
-"""The law of one state's intervals, with the unfinished ones counted as censored.
+"""The distribution of one state's dwell times, with the unfinished ones counted as censored.
 
-Intervals of unknown age are left out. The estimates describe the intervals as they were seen:
+Dwell times of unknown age are left out. The estimates describe the dwell times as they were seen:
 they are not corrected for switches that the instrument missed.
 """
 
@@ -22,10 +22,35 @@ _FEWEST = 2
 
 
 def estimate_survival(record: Record, state: State) -> Estimate:
-    """Kaplan-Meier's share of "cw" or "ccw" intervals that outlast each time `x`, in s.
+    """Estimate the share of dwell times that outlast each age, after Kaplan and Meier.
 
-    The curve is a step function that takes its `value` at and after `x`. The band is
-    Greenwood's on the log(-log) scale.
+    The band is Greenwood's on the log(-log) scale. Missed events are not corrected for.
+
+    Parameters
+    ----------
+    record : Record
+        The switches.
+    state : {"cw", "ccw"}
+        Whose dwell times to take.
+
+    Returns
+    -------
+    Estimate
+        A step function that takes its `value` at and after each age `x`, in s.
+
+    Raises
+    ------
+    InputError
+        With fewer than 2 complete dwell times.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, TwoState
+    >>> from validation import estimate_survival
+    >>> record = TwoState(Exponential(2), Exponential(2)).sample(2000, rng=1)
+    >>> curve = estimate_survival(record, "cw")
+    >>> round(float(curve.value[curve.x <= 0.5][-1]), 1)
+    0.4
     """
     from scipy import stats
 
@@ -43,10 +68,37 @@ def estimate_survival(record: Record, state: State) -> Estimate:
 
 
 def estimate_propensity(record: Record, state: State, edges: ArrayLike | None = None) -> Estimate:
-    """Switches per second spent in each bin of age, with Poisson (Garwood) limits.
+    """Estimate the propensity (the hazard) as switches per second spent in each bin of age.
 
-    `x` is the mean age over the time spent in the bin, at which a linear propensity takes the
-    estimated value. Bins that no interval reaches are left out.
+    The limits are Poisson's (Garwood). Missed events are not corrected for.
+
+    Parameters
+    ----------
+    record : Record
+        The switches.
+    state : {"cw", "ccw"}
+        Whose dwell times to take.
+    edges : array_like, optional
+        Of the bins, in s. Bins that no dwell time reaches are left out.
+
+    Returns
+    -------
+    Estimate
+        The propensity in 1/s. `x` is the mean age over the time spent in the bin, in s, at which
+        a linear propensity takes the estimated value.
+
+    Raises
+    ------
+    InputError
+        With fewer than 2 complete dwell times, or edges that do not rise.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, TwoState
+    >>> from validation import estimate_propensity
+    >>> record = TwoState(Exponential(2), Exponential(2)).sample(2000, rng=1)
+    >>> estimate_propensity(record, "cw", edges=[0, 0.5, 2]).value.round().tolist()
+    [2.0, 2.0]
     """
     durations, ended = _of_known_age(record, state)
     bounds = age_bins(record, state) if edges is None else np.asarray(edges, dtype=float)
@@ -69,7 +121,7 @@ def poisson_limits(counts: Floats) -> Floats:
 
 
 def spans_decades(durations: Floats) -> bool:
-    """Broader than exponential intervals, for which this ratio is 44."""
+    """Broader than exponential dwell times, for which this ratio is 44."""
     short, long = np.quantile(durations, [0.1, 0.99])
     return bool(long > 90 * short)
 

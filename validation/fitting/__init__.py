@@ -1,8 +1,32 @@
-"""Fits of propensities to the intervals or the spectrum of a record."""
+"""Fits of propensities. Each runs the same line, and the modules follow it.
 
-from validation.fitting.fit_records import fit, fit_together
+data        `fit_records` and `fit_table` check the arguments (`options`) and bin the data
+likelihood  `likelihoods/` gives an objective; with its `parameters` that is a `problem`
+optimum     `optimiser` climbs, and `model_selection` supplies starts and compares shapes
+bootstrap   `bootstrap` repeats the climb on resampled data
+result      `summary` and `identifiability` make the `result`, each value a `quantity`
+
+The diagnostics use only the names below.
+"""
+
+from validation.fitting.fit_records import checked_dwell_times, fit, fit_together
 from validation.fitting.fit_table import fit_spectrum
+from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.exact import log_likelihood
-from validation.fitting.result import Candidate, Fit, Quantity
+from validation.fitting.quantity import Quantity
+from validation.fitting.residuals import Residuals, life_table_psd
+from validation.fitting.result import Candidate, Fit
 
-__all__ = ["Candidate", "Fit", "Quantity", "fit", "fit_spectrum", "fit_together", "log_likelihood"]
+__all__ = [
+    "Candidate",
+    "DwellTimes",
+    "Fit",
+    "Quantity",
+    "Residuals",
+    "checked_dwell_times",
+    "fit",
+    "fit_spectrum",
+    "fit_together",
+    "life_table_psd",
+    "log_likelihood",
+]

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from renewal.arguments import Floats
-from validation.fitting.optimiser import Optimum, derivatives, maximise
+from validation.fitting.optimiser import Optimum, Solution, derivatives, maximise
 from validation.fitting.problem import Problem
-from validation.fitting.solution import Solution
 
 # Half the 95% point of χ² with one degree of freedom.
 _DROP = 1.9207
@@ -20,7 +19,7 @@ _TOLERANCE, _ITERATIONS = 0.01, 40
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """Rows of `x`: the best fit, then `resamples` refits, then the ends of the profiles."""
+    """Rows of `x`: the best fit, then `resamples` bootstrap fits, then the ends of the profiles."""
 
     x: Floats
     resamples: int = 0
@@ -55,13 +54,13 @@ def explore(
     drawn = [objective.resample(resamples, rng) for objective in problem.objectives]
     data = np.concatenate([each.data for each in drawn], axis=2)
     ends = _profile_ends(problem, solution.optima.take(slice(1)))
-    refits = refit(problem, np.vstack((solution.optima.x, ends)), data, tick)
+    resampled = refit(problem, np.vstack((solution.optima.x, ends)), data, tick)
     return Bootstrap(
-        np.vstack((best, refits.x, ends)),
+        np.vstack((best, resampled.x, ends)),
         resamples,
         max(each.spread for each in drawn),
         drawn[0].unit,
-        int(np.count_nonzero(~refits.converged)),
+        int(np.count_nonzero(~resampled.converged)),
     )
 
 
@@ -90,17 +89,17 @@ def refit(
 
 def _profile_ends(problem: Problem, best: Optimum) -> Floats:
     """Push each coordinate down and up, refitting the rest, until the likelihood has dropped."""
-    layout, size = problem.layout, best.x.shape[1]
+    space, size = problem.space, best.x.shape[1]
     if not size:
         return best.x[:0]
     with np.errstate(all="ignore"):
         _, curvature = derivatives(
-            problem, best.x, problem.features(best.x), problem.data, layout.high
+            problem, best.x, problem.features(best.x), problem.data, space.high
         )
     covariance = np.linalg.inv(curvature[0] + np.diag(1 + 1e-9 * np.diag(curvature[0])))
     column, sign = np.tile(np.arange(size), 2), np.repeat([-1.0, 1.0], size)
     centre = best.x[0, column]
-    room = np.concatenate((best.x[0] - layout.low, layout.high - best.x[0]))
+    room = np.concatenate((best.x[0] - space.low, space.high - best.x[0]))
     reach = 1.96 * np.sqrt(np.abs(np.diag(covariance)))[column]
     ends, inside, outside = np.repeat(best.x, 2 * size, axis=0), 0 * room, np.full(2 * size, np.inf)
     rows = np.flatnonzero(room > 1e-9)
@@ -110,7 +109,7 @@ def _profile_ends(problem: Problem, best: Optimum) -> Floats:
         distance = np.minimum(reach, room)[rows]
         held = np.eye(size, dtype=bool)[column[rows]]
         target = (centre[rows] + sign[rows] * distance)[:, None]
-        box = np.where(held, target, layout.low), np.where(held, target, layout.high)
+        box = np.where(held, target, space.low), np.where(held, target, space.high)
         found = maximise(problem, ends[rows], box=box, tolerance=_TOLERANCE, iterations=15)
         drop = np.maximum(best.value[0] - found.value, 1e-3)
         within = drop < 1.03 * _DROP

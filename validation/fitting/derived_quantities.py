@@ -1,4 +1,4 @@
-"""Mean intervals, spectra and peaks for every row of an ensemble."""
+"""Mean dwell times, spectra and peaks for every row of a bootstrap."""
 
 from __future__ import annotations
 
@@ -30,8 +30,8 @@ class Derived(NamedTuple):
     peak_ratio: Floats
 
 
-def typical_intervals(model: TwoState) -> tuple[Floats, Floats]:
-    """Sorted samples of the two laws, always the same ones."""
+def typical_dwell_times(model: TwoState) -> tuple[Floats, Floats]:
+    """Sorted samples of the two distributions, always the same ones."""
     return np.sort(model.cw.sample(_DRAWS, 0)), np.sort(model.ccw.sample(_DRAWS, 0))
 
 

@@ -14,7 +14,7 @@ from renewal.arguments import Floats, count
 from renewal.families.dwell_sample import DwellSample
 from validation.estimates.instrument import sample_frames
 from validation.estimates.periodogram import binned, stretches
-from validation.estimates.resampling_unit import student_spread
+from validation.estimates.resampling_unit import Resampled, student_spread
 from validation.fitting.bootstrap import explore
 from validation.fitting.likelihoods.age_grid import AgeGrid
 from validation.fitting.likelihoods.expected_power import expected_power
@@ -22,11 +22,11 @@ from validation.fitting.likelihoods.missed_events import Instrument
 from validation.fitting.likelihoods.power_table import PowerTable, read_table
 from validation.fitting.likelihoods.spectrum import WhittleObjective
 from validation.fitting.model_selection import Search
+from validation.fitting.optimiser import climb
 from validation.fitting.options import RESAMPLES, Progress, ShapeName, checked_shapes
 from validation.fitting.parameters import Bounds, Constraints
-from validation.fitting.problem import Problem, Resampled
+from validation.fitting.problem import Problem
 from validation.fitting.result import Fit
-from validation.fitting.solution import climb
 from validation.fitting.summary import summarise
 
 _MOST_SIMULATED = 2000
@@ -49,13 +49,44 @@ def fit_spectrum(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Fit:
-    """Fit propensities to a table of a spectrum.
+    """Fit propensities to a table of a power spectral density.
 
-    `convention` is "one-sided-hz" (as `scipy.signal.welch` returns), "two-sided-hz", or
-    "two-sided-rad" (S(ω) against rad/s, as `TwoState.spectrum`). `amplitude` is the distance
-    between the signal's two levels: 1 for 0 and 1, 2 for ±1, None if unknown. `cw_bias` tells the
-    states apart, which a spectrum cannot. Give `frame_interval` if the signal was sampled without
-    a filter. The errors come from the scatter of the table. The rest is as in `fit`.
+    The errors come from the scatter of the table.
+
+    Parameters
+    ----------
+    frequency, power : array_like
+        The rows, in the units of `convention`.
+    convention : {"one-sided-hz", "two-sided-hz", "two-sided-rad"}
+        The first is what `scipy.signal.welch` returns. The last is S(ω) against rad/s.
+    amplitude : float or None
+        The distance between the signal's two levels: 1 for 0 and 1, 2 for ±1, None if unknown.
+    cw_bias : float, optional
+        Tells the states apart, which a spectrum cannot.
+    frame_interval : float, optional
+        In s, if the signal was sampled without a filter, so that its spectrum is aliased.
+    shape, symmetric, fixed, bounds, resamples, seed, progress
+        As in `fit`.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the rows are too few.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, TwoState
+    >>> from validation import fit_spectrum
+    >>> frequency = [0.02 * n for n in range(1, 1000)]
+    >>> power = TwoState(Exponential(2), Exponential(2)).psd(frequency)
+    >>> options = dict(shape="exponential", symmetric=True, resamples=0)
+    >>> found = fit_spectrum(frequency, power, convention="one-sided-hz", **options)
+    >>> round(found.mean_cw.value, 2)
+    0.5
     """
     constraints = Constraints(fixed or {}, bounds or {})
     shapes = checked_shapes(shape, symmetric, constraints)
@@ -73,13 +104,15 @@ def fit_spectrum(
     search = Search(first, {s: _pooled(own) for s, own in guesses.items()}, constraints, guesses)
     rough, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
 
-    layout, x = rough.problem.layout, rough.optima.x[:1]
-    laws = rough.laws
+    space, x = rough.problem.space, rough.optima.x[:1]
+    distributions = rough.distributions
     freedom = max(table.power.size - x.size, 2)
     residuals = rough.problem.features(x)[0, :-1]
     duration = table.limited(freedom / max(float(table.width @ residuals**2), 1e-300))
-    final = TableObjective(table, cw_bias, duration, TwoState(laws[0], laws[-1]), freedom)
-    solution = climb(Problem([final], layout), rough.optima.x)
+    final = TableObjective(
+        table, cw_bias, duration, TwoState(distributions[0], distributions[-1]), freedom
+    )
+    solution = climb(Problem([final], space), rough.optima.x)
     counter.search_done()
     fit = summarise(
         solution,
@@ -89,8 +122,8 @@ def fit_spectrum(
         comparison=comparison,
         seed=seed,
     )
-    doubts = _doubts(table, residuals, duration, symmetric or cw_bias is not None)
-    return replace(fit, warnings=(*fit.warnings, *doubts))
+    warnings = _table_warnings(table, residuals, duration, symmetric or cw_bias is not None)
+    return replace(fit, warnings=(*fit.warnings, *warnings))
 
 
 def _pooled(guesses: Sequence[DwellSample]) -> DwellSample:
@@ -98,13 +131,13 @@ def _pooled(guesses: Sequence[DwellSample]) -> DwellSample:
     return replace(guesses[0], ages=ages, longest=10 * ages[-1], latest_knot=ages[-1])
 
 
-def _doubts(
+def _table_warnings(
     table: PowerTable, residuals: Floats, duration: float, told_apart: bool
 ) -> Iterator[str]:
     if not told_apart:
         yield (
-            "which law belongs to which state is not identified, and so the CW bias may as well "
-            "be 1 less its value: a spectrum cannot tell. Give the CW bias"
+            "which distribution belongs to which state is not identified, and so the CW bias may "
+            "as well be 1 less its value: a spectrum cannot tell. Give the CW bias"
         )
     if table.is_absolute and table.area > 0.3:
         yield (

@@ -1,4 +1,4 @@
-"""What there is to doubt about a fit, and above all whether its means are measured or guessed."""
+"""The warnings of a fit, and above all whether its means are measured or guessed."""
 
 from __future__ import annotations
 
@@ -9,56 +9,64 @@ from dataclasses import replace
 from renewal import Propensity
 from validation.fitting.bootstrap import Bootstrap
 from validation.fitting.likelihoods.missed_events import Instrument
-from validation.fitting.result import NOT_IDENTIFIED, Fit, Quantity
+from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
+from validation.fitting.result import Fit
 
 _MOST_HIDDEN = 1.3
 _SOME_MISSED, _MUCH_MISSED = 0.1, 0.25
-# Of the intervals, in the first half frame. The error in the mean is about a quarter of this.
+# Of the dwell times, in the first half frame. The error in the mean is about a quarter of this.
 _MOST_WITHIN_FRAME = 0.05
 _MOST_BEYOND = 0.25
 # Shapes within this much of the chosen one's BIC fit about as well.
 _AS_GOOD = 2
 
 
-def hides_intervals(laws: Sequence[Propensity], instrument: Instrument) -> bool:
-    """Whether far more intervals end unseen than the propensity at the first seen ages implies."""
+def hides_dwell_times(distributions: Sequence[Propensity], instrument: Instrument) -> bool:
+    """Whether far more dwell times are missed than the first seen propensities imply."""
     if instrument.is_perfect:
         return False
     limit = max(instrument.shortest, instrument.frame or 0)
-    excess = [2 * law.cumulative(limit) - law.cumulative(2 * limit) for law in laws]
+    excess = [
+        2 * distribution.cumulative(limit) - distribution.cumulative(2 * limit)
+        for distribution in distributions
+    ]
     return bool(max(excess) > math.log(_MOST_HIDDEN))
 
 
-def with_doubts(fit: Fit, ensemble: Bootstrap, instrument: Instrument, longest: float) -> Fit:
-    """`longest` is the greatest age that any interval was seen to reach."""
-    warnings = list(_about_the_search(fit, ensemble))
-    laws, means = (fit.model.cw, fit.model.ccw), [fit.mean_cw, fit.mean_ccw]
+def with_warnings(fit: Fit, bootstrap: Bootstrap, instrument: Instrument, longest: float) -> Fit:
+    """`longest` is the greatest age that any dwell time was seen to reach."""
+    warnings = list(_about_the_search(fit, bootstrap))
+    distributions, means = (fit.model.cw, fit.model.ccw), [fit.mean_cw, fit.mean_ccw]
     names = (
-        ["the mean interval"] if fit.symmetric else [f"the mean {x} interval" for x in fit.labels]
+        ["the mean dwell time"]
+        if fit.symmetric
+        else [f"the mean {x} dwell time" for x in fit.labels]
     )
     loose = any(q.status == NOT_IDENTIFIED and q.unit != "s" for q in fit.parameters.values())
     seen = [mean.value / max(1 - fit.missed_share, 1e-9) for mean in means]
-    if hides_intervals(laws, instrument) or (loose and fit.missed_share > _SOME_MISSED):
+    if hides_dwell_times(distributions, instrument) or (loose and fit.missed_share > _SOME_MISSED):
         means = [_unsure(mean, [other]) for mean, other in zip(means, seen, strict=True)]
         warnings.append(
-            f"the mean intervals rest on the shape at ages too short to be seen: by this fit "
+            f"the mean dwell times rest on the shape at ages too short to be seen: by this fit "
             f"{fit.missed_share:.0%} of the switches were missed, and the data allow more or "
-            f"fewer. The intervals that are seen average {sum(seen) / 2:.3g} s"
+            f"fewer. The dwell times that are seen average {sum(seen) / 2:.3g} s"
         )
     elif fit.missed_share > _MUCH_MISSED:
         warnings.append(
             f"by this fit {fit.missed_share:.0%} of the switches were missed; it holds only if the "
-            "shape goes on to ages too short to be seen. The intervals that are seen average "
+            "shape goes on to ages too short to be seen. The dwell times that are seen average "
             f"{sum(seen) / 2:.3g} s"
         )
-    within_frame = max(law.cumulative((instrument.frame or 0) / 2) for law in laws)
+    within_frame = max(
+        distribution.cumulative((instrument.frame or 0) / 2) for distribution in distributions
+    )
     if within_frame > _MOST_WITHIN_FRAME and fit.method == "dwells" and fit.shape != "exponential":
         warnings.append(
-            "many intervals are shorter than a frame, and for this shape their correction is "
-            "approximate: the means may be off by a few per cent beyond their 95% intervals"
+            "many dwell times are shorter than a frame, and for this shape their correction is "
+            "approximate: the means may be off by a few per cent beyond their 95% CIs"
         )
     rivals = [row for row in fit.comparison if row.bic < _AS_GOOD and row.converged]
-    for i, (name, law) in enumerate(zip(names, laws, strict=False)):
+    for i, (name, distribution) in enumerate(zip(names, distributions, strict=False)):
         own = (fit.mean_cw, fit.mean_ccw)[i]
         low, high = own.ci or (own.value / 1.2, own.value * 1.2)
         others = [(row.mean_cw_s, row.mean_ccw_s)[i] for row in rivals]
@@ -68,11 +76,13 @@ def with_doubts(fit: Fit, ensemble: Bootstrap, instrument: Instrument, longest: 
                 f"shapes that fit about as well put {name} anywhere from {min(others):.2g} to "
                 f"{max(others):.2g} s"
             )
-        if (beyond := law.survival_integral(min(longest, 1e300)) / own.value) > _MOST_BEYOND:
+        if (
+            beyond := distribution.survival_integral(min(longest, 1e300)) / own.value
+        ) > _MOST_BEYOND:
             means[i] = _unsure(means[i], [own.value * (1 - beyond)])
             warnings.append(
-                f"{beyond:.0%} of {name} comes from ages beyond {longest:.3g} s, which no interval "
-                "was seen to reach; record for longer"
+                f"{beyond:.0%} of {name} comes from ages beyond {longest:.3g} s, which no "
+                "dwell time was seen to reach; record for longer"
             )
         elif own.ci and high > 10 * low:
             means[i] = _unsure(means[i], [])
@@ -80,8 +90,8 @@ def with_doubts(fit: Fit, ensemble: Bootstrap, instrument: Instrument, longest: 
     by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
     if by_spectrum and fit.cw_bias.ci and fit.cw_bias.ci[0] < 0.5 < fit.cw_bias.ci[1]:
         warnings.append(
-            "which law belongs to which state is not identified: a spectrum cannot tell, and the "
-            f"{fit.labels[0]} bias may be ½. Fit the intervals, or make the fit symmetric"
+            "which distribution belongs to which state is not identified: a spectrum cannot tell, "
+            f"and the {fit.labels[0]} bias may be ½. Fit the dwell times, or make the fit symmetric"
         )
     return replace(fit, mean_cw=means[0], mean_ccw=means[len(names) - 1], warnings=tuple(warnings))
 
@@ -91,7 +101,7 @@ def _unsure(mean: Quantity, others: Sequence[float]) -> Quantity:
     return replace(mean, ci=mean.ci and (min(ends), max(ends)), status=NOT_IDENTIFIED)
 
 
-def _about_the_search(fit: Fit, ensemble: Bootstrap) -> Iterator[str]:
+def _about_the_search(fit: Fit, bootstrap: Bootstrap) -> Iterator[str]:
     if not fit.converged:
         yield "the fit did not converge; try a simpler shape, or fix a parameter"
     if loose := [name for name, q in fit.parameters.items() if q.status == NOT_IDENTIFIED]:
@@ -100,8 +110,8 @@ def _about_the_search(fit: Fit, ensemble: Bootstrap) -> Iterator[str]:
             "range, or up to the limit of the search. Use a simpler shape, or fix or bound what "
             "you know"
         )
-    if ensemble.failures > 0.1 * ensemble.resamples:
+    if bootstrap.failures > 0.1 * bootstrap.resamples:
         yield (
-            f"{ensemble.failures} of {ensemble.resamples} resampled fits did not converge, so the "
-            "95% intervals may be too narrow; try a simpler shape"
+            f"{bootstrap.failures} of {bootstrap.resamples} bootstrap fits did not converge, so "
+            "the 95% CIs may be too narrow; try a simpler shape"
         )

@@ -11,14 +11,13 @@ from renewal.arguments import Floats
 from renewal.families.dwell_sample import DwellSample
 from renewal.families.registry import name_of, shape_named
 from renewal.families.shapes import Shape
-from validation.fitting.identifiability import hides_intervals
+from validation.fitting.identifiability import hides_dwell_times
 from validation.fitting.likelihoods.dwell_times import DwellObjective, DwellTimes
 from validation.fitting.likelihoods.missed_events import Instrument
-from validation.fitting.optimiser import Optimum
+from validation.fitting.optimiser import Optimum, Solution, climb
 from validation.fitting.parameters import Constraints, ParameterSpace, Slot
 from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate
-from validation.fitting.solution import Solution, climb
 
 _EVENTS_PER_PARAMETER = 10
 _LADDERS = (
@@ -32,8 +31,8 @@ _LADDERS = (
 class Search:
     """Fits of one objective.
 
-    A record's `intervals` are first fitted state by state, which gives good starts. A table has
-    only `guesses` at each state's intervals.
+    A record's `dwell_times` are first fitted state by state, which gives good starts. A table has
+    only `guesses` at each state's dwell times.
     """
 
     def __init__(
@@ -42,10 +41,10 @@ class Search:
         samples: Mapping[str, DwellSample],
         constraints: Constraints,
         guesses: Mapping[str, Sequence[DwellSample]] | None = None,
-        intervals: DwellTimes | None = None,
+        dwell_times: DwellTimes | None = None,
     ) -> None:
         self.objective, self.samples, self.constraints = objective, samples, constraints
-        self.guesses, self.intervals = guesses, intervals
+        self.guesses, self.dwell_times = guesses, dwell_times
         self.events = sum(sample.events for sample in samples.values())
         self._alone: dict[tuple[str, str], Solution] = {}
         self._solved: dict[str, Solution] = {}
@@ -62,44 +61,44 @@ class Search:
         return self._solved[name]
 
     def _refine(self, problem: Problem) -> Solution:
-        assert self.intervals is not None
-        alone = [self._solve_alone(slot, self.constraints) for slot in problem.layout.slots]
-        if isinstance(self.objective, DwellObjective) and self.intervals.instrument.is_perfect:
+        assert self.dwell_times is not None
+        alone = [self._solve_alone(slot, self.constraints) for slot in problem.space.slots]
+        if isinstance(self.objective, DwellObjective) and self.dwell_times.instrument.is_perfect:
             # The states do not affect each other, so their maxima are the joint ones.
             x = np.hstack(_combined([each.optima.x for each in alone]))
             with np.errstate(all="ignore"):
                 value = problem.value(problem.features(x), problem.data)
             converged = np.full(len(x), all(each.optima.converged[0] for each in alone))
             return Solution(problem, Optimum(x, value, converged))
-        rows = [each.problem.layout.unpack(each.optima.x)[0] for each in alone]
-        return climb(problem, problem.layout.pack(_combined(rows)))
+        rows = [each.problem.space.unpack(each.optima.x)[0] for each in alone]
+        return climb(problem, problem.space.pack(_combined(rows)))
 
     def _solve_alone(self, slot: Slot, constraints: Constraints) -> Solution:
-        """One state's intervals, without the correction for missed ones that couples the states."""
-        assert self.intervals is not None
+        """One state's dwell times, without the missed-event correction that couples the states."""
+        assert self.dwell_times is not None
         if (key := (slot.state, slot.shape.name)) not in self._alone:
             starts = slot.shape.starts(slot.sample)
             if simpler := slot.shape.simpler():
                 less = self._solve_alone(slot._replace(shape=simpler), Constraints())
                 starts = np.vstack((starts, slot.shape.grown(less.values[0], slot.sample)))
-            objective = DwellObjective(self.intervals, (slot.state,), corrected=False)
-            layout = ParameterSpace([slot], constraints)
-            self._alone[key] = climb(Problem([objective], layout), layout.pack([starts]))
+            objective = DwellObjective(self.dwell_times, (slot.state,), corrected=False)
+            space = ParameterSpace([slot], constraints)
+            self._alone[key] = climb(Problem([objective], space), space.pack([starts]))
         return self._alone[key]
 
     def _guess(self, problem: Problem) -> Solution:
-        """Without intervals to go by, the states' laws are also tried the other way round."""
+        """Without dwell times to go by, the two states are also tried the other way round."""
         assert self.guesses is not None
-        layout, slots = problem.layout, problem.layout.slots
+        space, slots = problem.space, problem.space.slots
         rows = [np.vstack([s.shape.starts(g) for g in self.guesses[s.state]]) for s in slots]
         simpler = [shape for slot in slots if (shape := slot.shape.simpler())]
         if len(simpler) == len(slots) and self.constraints == Constraints():
             less = zip(slots, rows, self.solve(simpler).values, strict=True)
             rows = [np.vstack((s.shape.grown(v, s.sample), own)) for s, own, v in less]
-        found = climb(problem, layout.pack(_combined(rows)))
+        found = climb(problem, space.pack(_combined(rows)))
         if len(slots) == 1 or slots[0].shape.name != slots[1].shape.name:
             return found
-        swapped = layout.pack(layout.unpack(found.optima.x)[::-1])
+        swapped = space.pack(space.unpack(found.optima.x)[::-1])
         return climb(problem, np.vstack((found.optima.x, swapped)))
 
     def choose(self, tick: Callable[[], None]) -> tuple[Solution, tuple[Candidate, ...]]:
@@ -127,8 +126,8 @@ class Search:
                 parameters=each.optima.x.shape[1],
                 log_likelihood=float(each.optima.value[0] - best.optima.value[0]),
                 bic=each.criterion(self.events) - best.criterion(self.events),
-                mean_cw_s=each.laws[0].mean(),
-                mean_ccw_s=each.laws[-1].mean(),
+                mean_cw_s=each.distributions[0].mean(),
+                mean_ccw_s=each.distributions[-1].mean(),
                 converged=bool(each.optima.converged[0]),
                 extrapolates=self._rank(each)[0],
             )
@@ -137,12 +136,12 @@ class Search:
         return best, table
 
     def _rank(self, solution: Solution) -> tuple[bool, bool, float]:
-        instrument = self.intervals.instrument if self.intervals else Instrument()
-        hiding = hides_intervals(solution.laws, instrument)
+        instrument = self.dwell_times.instrument if self.dwell_times else Instrument()
+        hiding = hides_dwell_times(solution.distributions, instrument)
         return hiding, not solution.optima.converged[0], solution.criterion(self.events)
 
     def _favourite(self, state: str) -> Shape:
-        if self.intervals is None:
+        if self.dwell_times is None:
             return shape_named("exponential")
         sample = self.samples[state]
 

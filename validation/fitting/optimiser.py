@@ -6,11 +6,13 @@ would then lie in the calls.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from renewal import InputError, Propensity
 from renewal.arguments import Floats
 from validation.fitting.problem import Problem
 
@@ -18,15 +20,61 @@ _DIFFERENCE = 1e-6
 _LONGEST_STEP = 1.5
 _DAMPINGS = np.array([0.03, 1.0, 30.0])
 _LEAST_DAMPING, _MOST_DAMPING = 1e-7, 1e3
+_KEPT = 4
 
 
 class Optimum(NamedTuple):
+    """One row per start: the coordinates reached, and the log-likelihood there."""
+
     x: Floats
     value: Floats
     converged: NDArray[np.bool_]
 
     def take(self, rows: NDArray[np.intp] | slice) -> Optimum:
         return Optimum(self.x[rows], self.value[rows], self.converged[rows])
+
+
+class Solution(NamedTuple):
+    """The local maxima of a problem, the highest first."""
+
+    problem: Problem
+    optima: Optimum
+
+    @property
+    def values(self) -> list[Floats]:
+        """The best parameters of each slot."""
+        return [rows[0] for rows in self.problem.space.unpack(self.optima.x[:1])]
+
+    @property
+    def distributions(self) -> list[Propensity]:
+        pairs = zip(self.problem.space.slots, self.values, strict=True)
+        return [slot.shape.law(values) for slot, values in pairs]
+
+    def criterion(self, events: int) -> float:
+        """Schwarz's, the BIC."""
+        return -2 * float(self.optima.value[0]) + self.optima.x.shape[1] * math.log(events)
+
+
+def climb(problem: Problem, starts: Floats) -> Solution:
+    """Every start gets a few steps, and the most promising get as many as they need."""
+    if len(starts) > _KEPT:
+        starts = _distinct(problem, maximise(problem, starts, tolerance=0.02, iterations=10)).x
+    optima = _distinct(problem, maximise(problem, starts))
+    if not np.isfinite(optima.value[0]):
+        raise InputError(
+            "the shape gives no distribution with these fixed values and bounds (the weights of a "
+            "mixture, for one, may sum to 1 at most); loosen them"
+        )
+    return Solution(problem, optima)
+
+
+def _distinct(problem: Problem, optima: Optimum) -> Optimum:
+    x = problem.space.pack(problem.space.unpack(optima.x))
+    kept: list[int] = []
+    for i in np.argsort(-optima.value, kind="stable"):
+        if not kept or (np.abs(x[kept] - x[i]).max(axis=1, initial=0) > 0.1).all():
+            kept.append(int(i))
+    return optima.take(np.array(kept[:_KEPT]))
 
 
 def maximise(
@@ -40,7 +88,7 @@ def maximise(
 ) -> Optimum:
     """Climb from each row of `start` until the log-likelihood gains less than `tolerance`."""
     low, high = (
-        np.broadcast_to(b, start.shape) for b in box or (problem.layout.low, problem.layout.high)
+        np.broadcast_to(b, start.shape) for b in box or (problem.space.low, problem.space.high)
     )
     data = np.broadcast_to(
         problem.data if data is None else data, (len(start), *problem.data.shape[1:])

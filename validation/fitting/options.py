@@ -45,8 +45,8 @@ def checked_resamples(resamples: int) -> int:
     resamples = count("resamples", resamples)
     if resamples and not FEWEST_RESAMPLES <= resamples <= _MOST_RESAMPLES:
         raise InputError(
-            f"resamples is {resamples}; a 95% interval needs from {FEWEST_RESAMPLES} to "
-            f"{_MOST_RESAMPLES}. Give 0 for no intervals"
+            f"resamples is {resamples}; a 95% CI needs from {FEWEST_RESAMPLES} to "
+            f"{_MOST_RESAMPLES}. Give 0 for no CIs"
         )
     return resamples
 

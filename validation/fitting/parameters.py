@@ -71,7 +71,7 @@ def _is_number(value: object) -> bool:
 
 
 class Slot(NamedTuple):
-    """One law of a fit. `state` is "cw" or "ccw", or "" for a law that serves both."""
+    """One distribution of a fit. `state` is "cw" or "ccw", or "" for one that serves both."""
 
     record: int
     state: str
@@ -164,7 +164,7 @@ class ParameterSpace:
         ]
 
     def slots_of(self, record: int) -> list[int]:
-        """One slot if the states share a law, otherwise those of CW and CCW."""
+        """One slot if the states share a distribution, otherwise those of CW and CCW."""
         return [i for i, slot in enumerate(self.slots) if slot.record == record]
 
     @property

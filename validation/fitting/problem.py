@@ -5,23 +5,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from renewal.arguments import Floats
+from validation.estimates.resampling_unit import Resampled
 from validation.fitting.parameters import ParameterSpace
 
 # Elements per block of K(t), so that it stays in the processor's cache.
 _BLOCK = 30_000
-
-
-class Resampled(NamedTuple):
-    """Data sets like the observed one. Deviations of their fits are to be stretched by `spread`."""
-
-    data: Floats
-    spread: float
-    unit: str
 
 
 class Objective(ABC):
@@ -37,7 +29,7 @@ class Objective(ABC):
 
     @abstractmethod
     def features(self, cumulatives: Sequence[Floats]) -> Floats:
-        """From rows of K at `nodes`: of CW and CCW, or of the one law of both."""
+        """From rows of K at `nodes`: of CW and CCW, or of the one distribution of both."""
 
     @abstractmethod
     def terms(self, features: Floats) -> Floats:
@@ -52,14 +44,33 @@ class Objective(ABC):
         """n data sets that might have been observed instead."""
 
 
-class Problem:
-    """One objective for each record of a layout."""
+class TestableObjective(Objective):
+    """An objective whose residuals can be compared with those of data simulated from a fit."""
 
-    def __init__(self, objectives: Sequence[Objective], layout: ParameterSpace) -> None:
-        self.objectives, self.layout = objectives, layout
+    # The least size of a group of bins whose residual is worth looking at.
+    least_group: float
+
+    @abstractmethod
+    def bin_sizes(self, features: Floats) -> list[Floats]:
+        """For each run of bins that may be grouped, how much each bin holds (0 outside it)."""
+
+    @abstractmethod
+    def residuals(self, features: Floats, data: Floats) -> tuple[Floats, Floats]:
+        """The excess of the data in each bin, and its variance."""
+
+    @abstractmethod
+    def simulate(self, features: Floats, n: int, rng: np.random.Generator) -> Floats:
+        """n data sets of the model with this one row of features."""
+
+
+class Problem:
+    """One objective for each record of a parameter space."""
+
+    def __init__(self, objectives: Sequence[Objective], space: ParameterSpace) -> None:
+        self.objectives, self.space = objectives, space
         stops = np.cumsum([objective.data.shape[1] for objective in objectives])
         self._parts = [slice(a, b) for a, b in zip([0, *stops], stops, strict=False)]
-        self._slots = [layout.slots_of(record) for record in range(len(objectives))]
+        self._slots = [space.slots_of(record) for record in range(len(objectives))]
 
     @cached_property
     def data(self) -> Floats:
@@ -67,14 +78,14 @@ class Problem:
         return np.hstack([objective.data for objective in self.objectives])[None]
 
     def features(self, x: Floats) -> Floats:
-        layout, result = self.layout, np.empty((len(x), self.data.shape[2]))
-        values = layout.values(x)
+        space, result = self.space, np.empty((len(x), self.data.shape[2]))
+        values = space.values(x)
         for objective, part, slots in zip(self.objectives, self._parts, self._slots, strict=True):
             size = max(_BLOCK // objective.nodes.size, 1)
             for start in range(0, len(x), size):
                 block = values[start : start + size]
                 cumulatives = [
-                    layout.slots[i].shape.cumulative(block[:, layout.columns[i]], objective.nodes)
+                    space.slots[i].shape.cumulative(block[:, space.columns[i]], objective.nodes)
                     for i in slots
                 ]
                 result[start : start + size, part] = objective.features(cumulatives)
@@ -85,7 +96,7 @@ class Problem:
         return np.concatenate([o.terms(features[:, part]) for o, part in pairs], axis=2)
 
     def value(self, features: Floats, data: Floats) -> Floats:
-        """-∞ for a row that is no law."""
+        """-∞ for a row that is no distribution."""
         value = np.einsum("...ij,...ij->...", self.terms(features), data)
         return np.where(np.isfinite(value), value, -np.inf)
 

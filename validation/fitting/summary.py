@@ -1,4 +1,4 @@
-"""From an ensemble of parameter sets to a `Fit`, with what there is to doubt about it."""
+"""From the optimum and its bootstrap to a `Fit`."""
 
 from __future__ import annotations
 
@@ -16,14 +16,15 @@ from renewal.families.shapes import Shape
 from renewal.record import STATES
 from validation.estimates.estimate import Estimate
 from validation.fitting.bootstrap import Bootstrap
-from validation.fitting.derived_quantities import derive_rows, typical_intervals
-from validation.fitting.identifiability import with_doubts
+from validation.fitting.derived_quantities import derive_rows, typical_dwell_times
+from validation.fitting.identifiability import with_warnings
 from validation.fitting.likelihoods.missed_events import Distortion, Instrument
+from validation.fitting.optimiser import Solution
 from validation.fitting.parameters import ParameterSpace
-from validation.fitting.result import NOT_IDENTIFIED, Candidate, Fit, Quantity
-from validation.fitting.solution import Solution
+from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
+from validation.fitting.result import Candidate, Fit
 
-# An interval whose ends are further apart than this factor says next to nothing.
+# A CI whose ends are further apart than this factor says next to nothing.
 _VAST = 1e3
 # Nobody could measure a lower peak.
 _LEAST_PEAK = 1.0001
@@ -31,7 +32,7 @@ _LEAST_PEAK = 1.0001
 
 def summarise(
     solution: Solution,
-    ensemble: Bootstrap,
+    bootstrap: Bootstrap,
     *,
     record: int = 0,
     method: str,
@@ -42,19 +43,19 @@ def summarise(
     labels: tuple[str, str] = ("CW", "CCW"),
     warnings: Sequence[str] = (),
 ) -> Fit:
-    layout = solution.problem.layout
-    slots, unpacked = layout.slots_of(record), layout.unpack(ensemble.x)
-    shapes, values = [layout.slots[i].shape for i in slots], [unpacked[i] for i in slots]
-    laws = [shape.law(rows[0]) for shape, rows in zip(shapes, values, strict=True)]
-    model, symmetric = TwoState(laws[0], laws[-1]), len(slots) == 1
+    space = solution.problem.space
+    slots, unpacked = space.slots_of(record), space.unpack(bootstrap.x)
+    shapes, values = [space.slots[i].shape for i in slots], [unpacked[i] for i in slots]
+    distributions = [shape.law(rows[0]) for shape, rows in zip(shapes, values, strict=True)]
+    model, symmetric = TwoState(distributions[0], distributions[-1]), len(slots) == 1
     peak = model.peak()
     peak = peak if peak and peak.ratio > _LEAST_PEAK else None
     missed = 0.0
     if not instrument.is_perfect:
         distortion = Distortion(instrument, np.empty(0), instrument.shortest + instrument.dead_time)
-        missed = distortion.missed_share([law.cumulative(distortion.nodes)[None] for law in laws])[
-            0
-        ]
+        missed = distortion.missed_share(
+            [distribution.cumulative(distortion.nodes)[None] for distribution in distributions]
+        )[0]
     fit = Fit(
         model=model,
         method=method,
@@ -63,8 +64,8 @@ def summarise(
         labels=labels,
         converged=bool(solution.optima.converged[0]),
         warnings=(),
-        parameters={k: q for i in slots for k, q in _parameters(layout, i, unpacked[i], ensemble)},
-        bounds={name: _plain(pair) for name, pair in layout.constraints.bounds.items()},
+        parameters={k: q for i in slots for k, q in _parameters(space, i, unpacked[i], bootstrap)},
+        bounds={name: _plain(pair) for name, pair in space.constraints.bounds.items()},
         mean_cw=Quantity(model.cw.mean(), unit="s"),
         mean_ccw=Quantity(model.ccw.mean(), unit="s"),
         cw_bias=Quantity(model.cw_bias),
@@ -75,13 +76,13 @@ def summarise(
         comparison=comparison,
         propensity_bands=None,
         psd_band=None,
-        resamples=ensemble.resamples,
-        resampled=ensemble.unit,
+        resamples=bootstrap.resamples,
+        resampled=bootstrap.unit,
         seed=seed,
         _family=shapes[0].family if isinstance(shapes[0], Custom) else None,
     )
-    if ensemble.resamples:
-        typical = typical_intervals(model)
+    if bootstrap.resamples:
+        typical = typical_dwell_times(model)
         rows = derive_rows(
             model,
             peak,
@@ -89,23 +90,24 @@ def summarise(
             lambda t: [shape.cumulative(v, t) for shape, v in zip(shapes, values, strict=True)],
         )
         bands = [
-            _propensity_band(*each, ensemble) for each in zip(shapes, values, typical, strict=False)
+            _propensity_band(*each, bootstrap)
+            for each in zip(shapes, values, typical, strict=False)
         ]
-        low, high = _interval(rows.mean_cw / rows.mean_ccw, ensemble)
+        low, high = _ci(rows.mean_cw / rows.mean_ccw, bootstrap)
         fit = replace(
             fit,
-            mean_cw=replace(fit.mean_cw, ci=_interval(rows.mean_cw, ensemble)),
-            mean_ccw=replace(fit.mean_ccw, ci=_interval(rows.mean_ccw, ensemble)),
+            mean_cw=replace(fit.mean_cw, ci=_ci(rows.mean_cw, bootstrap)),
+            mean_ccw=replace(fit.mean_ccw, ci=_ci(rows.mean_ccw, bootstrap)),
             cw_bias=replace(fit.cw_bias, ci=(low / (1 + low), high / (1 + high))),
-            peak_hz=fit.peak_hz and replace(fit.peak_hz, ci=_interval(rows.peak_hz, ensemble)),
+            peak_hz=fit.peak_hz and replace(fit.peak_hz, ci=_ci(rows.peak_hz, bootstrap)),
             peak_ratio=fit.peak_ratio
-            and replace(fit.peak_ratio, ci=_ratio_interval(rows.peak_ratio, ensemble)),
-            peak_support=float((rows.peak_hz[1 : ensemble.resamples + 1] > 0).mean()),
+            and replace(fit.peak_ratio, ci=_ratio_ci(rows.peak_ratio, bootstrap)),
+            peak_support=float((rows.peak_hz[1 : bootstrap.resamples + 1] > 0).mean()),
             propensity_bands=dict(zip(STATES, (bands[0], bands[-1]), strict=True)),
-            psd_band=Estimate(rows.frequency, rows.psd[0], *ensemble.interval(rows.psd)),
+            psd_band=Estimate(rows.frequency, rows.psd[0], *bootstrap.interval(rows.psd)),
         )
     own = solution.problem.objectives[record].warnings
-    fit = with_doubts(fit, ensemble, instrument, longest)
+    fit = with_warnings(fit, bootstrap, instrument, longest)
     return replace(fit, warnings=(*fit.warnings, *own, *warnings))
 
 
@@ -114,30 +116,30 @@ def _plain(pair: Sequence[float | None]) -> tuple[float | None, float | None]:
     return low, high
 
 
-def _interval(rows: Floats, ensemble: Bootstrap) -> tuple[float, float]:
-    low, high = ensemble.interval(rows)
+def _ci(rows: Floats, bootstrap: Bootstrap) -> tuple[float, float]:
+    low, high = bootstrap.interval(rows)
     return float(low), float(high)
 
 
-def _ratio_interval(rows: Floats, ensemble: Bootstrap) -> tuple[float, float]:
-    low, high = _interval(rows, ensemble)
+def _ratio_ci(rows: Floats, bootstrap: Bootstrap) -> tuple[float, float]:
+    low, high = _ci(rows, bootstrap)
     return max(low, 1.0), high
 
 
 def _parameters(
-    layout: ParameterSpace, index: int, rows: Floats, ensemble: Bootstrap
+    space: ParameterSpace, index: int, rows: Floats, bootstrap: Bootstrap
 ) -> Iterator[tuple[str, Quantity]]:
-    slot, constraints = layout.slots[index], layout.constraints
+    slot, constraints = space.slots[index], space.constraints
     for (name, unit), column, own in zip(
-        slot.shape.units.items(), layout.columns[index], rows.T, strict=True
+        slot.shape.units.items(), space.columns[index], rows.T, strict=True
     ):
-        value, limits = float(own[0]), (layout.lowest[column], layout.highest[column])
+        value, limits = float(own[0]), (space.lowest[column], space.highest[column])
         ci, status = None, "free"
         if limits[0] == limits[1]:
             status = "fixed"
         else:
-            if ensemble.resamples:
-                low, high = np.clip(_interval(own, ensemble), *limits)
+            if bootstrap.resamples:
+                low, high = np.clip(_ci(own, bootstrap), *limits)
                 ci = float(low), float(high)
             given = constraints.given(slot.state, name)
             # A limit of 0, or the user's own, is knowledge. Any other is only where we stopped.
@@ -157,7 +159,7 @@ def _near(value: float, limit: float) -> bool:
 
 
 def _propensity_band(
-    shape: Shape, values: Floats, typical: Floats, ensemble: Bootstrap
+    shape: Shape, values: Floats, typical: Floats, bootstrap: Bootstrap
 ) -> Estimate:
     """On ages that suit both a linear and a logarithmic axis."""
     last = typical[-3]
@@ -167,4 +169,4 @@ def _propensity_band(
         values, ages * (1 - 1e-5)
     )
     rows = np.maximum(steps, 0) / (2e-5 * ages)
-    return Estimate(ages, rows[0], *ensemble.interval(rows))
+    return Estimate(ages, rows[0], *bootstrap.interval(rows))

@@ -6,13 +6,10 @@ import pytest
 from scipy import stats
 
 from renewal import Gamma, InputError, Record, Segment, Weibull
+from validation import Checks, Fit, check, fit, impose_dead_time, sample_frames
 from validation.diagnostics.cells import cells_test
-from validation.diagnostics.check import check
 from validation.diagnostics.goodness import tail_probability
-from validation.diagnostics.order import renewal_test
-from validation.diagnostics.verdicts import Checks
-from validation.estimates.instrument import impose_dead_time, sample_frames
-from validation.fitting import Fit, fit
+from validation.diagnostics.independence import renewal_test
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.studies.calibration import cases
 
@@ -28,6 +25,7 @@ def answers(checks):
 
 
 @pytest.mark.parametrize("method", ["dwells", "spectrum"])
+@pytest.mark.slow
 def test_the_right_shape_passes_and_a_wrong_one_fails(method):
     right, wrong = run(RECORD, resamples=40, method=method), run(RECORD, "gamma", method=method)
     assert min(right.goodness_p, right.renewal_p, right.drift_p) > 0.05
@@ -44,6 +42,7 @@ def test_another_records_fit_fails():
     assert check(cases.poisson(1).sample(1000, 2), other).goodness_p < 0.01
 
 
+@pytest.mark.slow
 def test_an_instrument_does_not_make_poisson_data_look_otherwise():
     seen = impose_dead_time(cases.poisson(0.1).sample(3000, 3), 0.05)
     aware, unaware = run(seen, "gamma", 40), run(replace(seen, dead_time=0.0), "gamma", 40)
@@ -62,6 +61,7 @@ def test_rounding_to_frames_is_not_taken_for_dependence():
     assert renewal_test(replace(record, frame_interval=None)).p < 1e-6
 
 
+@pytest.mark.slow
 def test_each_fault_gets_its_own_verdict():
     rng = np.random.default_rng(6)
     dependent = run(cases.correlated(RECORD, -0.4, rng))
@@ -80,6 +80,7 @@ def test_cells_that_never_switch_differ():
     assert run(busy, "exponential").cells_p > 0.05
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_is_not_taken_for_stuck_cells():
     model, rng = cases.symmetric(Weibull(0.4, 0.5)), np.random.default_rng(10)
     p = [cells_test(DwellTimes(cases.windows(model, 12, 40, rng))) for _ in range(40)]
@@ -92,6 +93,7 @@ def test_a_tiny_record_gets_no_number_that_it_cannot_support():
     assert "Cannot tell" in answers(checks)["poisson"]
 
 
+@pytest.mark.slow
 def test_stored_fits_check_alike_and_stored_checks_reopen():
     found = fit(RECORD, shape="gamma", bounds={"shape": (1, 3)}, resamples=40)
     checks = check(RECORD, found)
@@ -108,6 +110,7 @@ def test_tail_probabilities_go_on_beyond_the_simulations():
     assert 1e-8 < tail_probability(stats.chi2(5).isf(1e-5), null) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_geyser_is_no_renewal_process(outside_data):
     table = np.loadtxt(outside_data / "recordings" / "geyser.csv", delimiter=",", skiprows=1)
     record = Record.from_intervals(60 * table[:, 1:].ravel(), starts_cw=False)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from renewal import Exponential, Gamma, InputError, Record, Segment, TwoState
-from validation.estimates.correlation import estimate_correlation
+from validation import estimate_correlation
 
 MODEL = TwoState(Gamma(4, 10), Gamma(3, 4))
 
@@ -21,6 +21,7 @@ def test_it_equals_the_mean_product_of_samples_and_pairs_nothing_across_a_gap():
     assert found.value == pytest.approx([products.mean() for products in expected], abs=1e-12)
 
 
+@pytest.mark.slow
 def test_the_band_covers_the_truth_and_not_the_poissonian_curve():
     rng, lags = np.random.default_rng(1), [0.3, 0.6, 1.2]
     found = [estimate_correlation(MODEL.sample(1500, rng), lags) for _ in range(200)]

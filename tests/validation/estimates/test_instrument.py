@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from renewal import Exponential, InputError, Record, Segment, TwoState
-from validation.estimates.instrument import impose_dead_time, sample_frames
+from validation import impose_dead_time, sample_frames
 
 POISSON = TwoState(Exponential(10), Exponential(4))
 
 
-def test_a_short_interval_joins_both_neighbours_in_either_state():
+def test_a_short_dwell_time_joins_both_neighbours_in_either_state():
     record = Record.from_intervals([5, 0.5, 3, 2, 0.25, 0.5, 0.25, 4, 1], starts_cw=True)
     seen = impose_dead_time(record, 1)
     assert seen.segments[0].durations.tolist() == [8.5, 7, 1]

@@ -5,8 +5,7 @@ import pytest
 from scipy import signal
 
 from renewal import Exponential, InputError, Mixture, Record, TwoState
-from validation.estimates.instrument import sample_frames
-from validation.estimates.spectrum import estimate_spectrum
+from validation import estimate_spectrum, sample_frames
 from validation.studies.calibration import cases
 
 MOTOR = cases.motor()
@@ -32,7 +31,7 @@ def share_inside(estimate, truth):
     ],
     ids=["even", "many", "uneven", "one"],
 )
-def test_it_is_the_integral_over_each_interval(frequency):
+def test_it_is_the_integral_over_each_dwell_time(frequency):
     record = MOTOR.sample(60, 0)
     (segment,) = record.segments
     times, z = np.append(0, segment.switch_times), 2j * np.pi * np.array(frequency)[:, None]
@@ -63,6 +62,7 @@ def test_it_agrees_with_welch_on_a_finely_sampled_record():
 
 
 @pytest.mark.parametrize("cells", [1, 12])
+@pytest.mark.slow
 def test_the_bands_cover_the_truth_and_not_another_spectrum(cells):
     rng, wrong = np.random.default_rng(3), cases.poisson(MOTOR.cw.mean())
     estimates = [

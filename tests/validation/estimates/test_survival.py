@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from renewal import Exponential, InputError, PiecewiseLinear, Record, Segment, TwoState
-from validation.estimates.survival import estimate_propensity, estimate_survival
+from validation import estimate_propensity, estimate_survival
 
 RAMP = PiecewiseLinear([0, 3], [0.2, 3.2])
 
@@ -32,7 +32,7 @@ def test_kaplan_meier_worked_by_hand():
     assert np.all((found.low <= found.value) & (found.value <= found.high))
 
 
-def test_censored_intervals_remove_the_bias_of_short_traces():
+def test_censored_dwell_times_remove_the_bias_of_short_traces():
     record = short_traces(Exponential(1), 1500, 2.0, np.random.default_rng(1))
     found = estimate_survival(record, "cw")
     at = np.searchsorted(found.x, 1.0) - 1
@@ -41,6 +41,7 @@ def test_censored_intervals_remove_the_bias_of_short_traces():
     assert np.mean(record.intervals("cw") > 1) < np.exp(-1) - 8 * error
 
 
+@pytest.mark.slow
 def test_the_propensity_band_covers_the_truth_and_not_a_wrong_rate():
     rng = np.random.default_rng(2)
     found = [estimate_propensity(short_traces(RAMP, 300, 4.0, rng), "cw") for _ in range(20)]
@@ -62,7 +63,7 @@ def test_whole_frames_leave_no_comb_in_the_propensity():
     assert np.all(np.abs(found.value - 0.1 / 0.95 / 0.05) < found.high - found.low)
 
 
-def test_equal_intervals_switch_only_in_the_last_bin():
+def test_equal_dwell_times_switch_only_in_the_last_bin():
     found = estimate_propensity(Record.from_intervals(np.ones(10), starts_cw=True), "cw")
     assert np.flatnonzero(found.value).tolist() == [found.x.size - 1]
 

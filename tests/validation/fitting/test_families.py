@@ -3,7 +3,7 @@ import pytest
 
 from renewal import Gamma, TwoState, parse_shape
 from renewal.families.registry import shape_named
-from validation.fitting import fit, log_likelihood
+from validation import fit, log_likelihood
 from validation.fitting.likelihoods.age_grid import AgeGrid
 from validation.fitting.likelihoods.fourier import Transform
 from validation.studies.calibration import cases
@@ -51,6 +51,7 @@ def test_every_family_is_recovered_without_starting_values(name):
 
 
 @pytest.mark.parametrize("method", ["dwells", "spectrum"])
+@pytest.mark.slow
 def test_each_state_gets_its_own_shape(method):
     model = TwoState(Gamma(5, 5), parse_shape("exponential:3"))
     found = fit(model.sample(3000, 2), method=method, resamples=0)
@@ -63,6 +64,7 @@ def test_each_state_gets_its_own_shape(method):
 
 
 @pytest.mark.parametrize("method", ["dwells", "spectrum"])
+@pytest.mark.slow
 def test_auto_finds_the_motors_knots_and_no_peak_in_poisson_data(method):
     options = {"method": method, "symmetric": True, "resamples": 0}
     motor = fit(cases.motor().sample(5000, 3), **options)
@@ -82,14 +84,15 @@ def test_a_function_defines_a_family():
     assert reopened.model.psd([0.1, 1]) == pytest.approx(own.model.psd([0.1, 1]), rel=1e-3)
 
 
-def test_no_observed_interval_is_called_impossible():
+def test_no_observed_dwell_time_is_called_impossible():
     for seed in range(5):
         record = cases.symmetric(parse_shape("delay:1,exponential:2")).sample(300, seed)
         found = fit(record, shape="delayed-exponential", resamples=0)
         assert np.isfinite(log_likelihood(found.model, record))
 
 
-def test_free_knots_put_no_spike_on_a_single_interval():
+@pytest.mark.slow
+def test_free_knots_put_no_spike_on_a_single_dwell_time():
     record = cases.poisson(1).sample(200, 5)
     spiky, flat = (
         fit(record, shape=s, symmetric=True, resamples=0) for s in ("linear:6", "exponential")

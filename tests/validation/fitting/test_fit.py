@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from renewal import Exponential, Gamma, InputError, PiecewiseLinear, Record, TwoState
-from validation.estimates.instrument import impose_dead_time
+from validation import impose_dead_time
 from validation.fitting import Fit, Quantity, fit, fit_together, optimiser
 from validation.studies.calibration import cases
 
@@ -25,6 +25,7 @@ def width(quantity):
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 @pytest.mark.parametrize("method, dead_time", [("dwells", 0), ("spectrum", 0), ("dwells", 0.05)])
+@pytest.mark.slow
 def test_the_unit_of_time_does_not_matter(method, dead_time, unit):
     def numbers(scale):
         segment = replace(RECORD.segments[0], durations=RECORD.segments[0].durations * scale)
@@ -36,7 +37,7 @@ def test_the_unit_of_time_does_not_matter(method, dead_time, unit):
     assert numbers(unit) == pytest.approx(numbers(1), rel=5e-3)
 
 
-def test_the_interval_of_a_constant_rate_is_the_textbook_one():
+def test_the_dwell_time_of_a_constant_rate_is_the_textbook_one():
     record = Record.from_intervals(Exponential(2).sample(400, 1), starts_cw=True)
     rate = fit(record, shape="exponential", symmetric=True, resamples=1000).parameters["rate"]
     assert rate.value == pytest.approx(400 / record.duration, rel=1e-6)
@@ -57,7 +58,8 @@ def test_a_rate_of_zero_gets_an_upper_limit():
 
 
 @pytest.mark.parametrize("method", ["dwells", "spectrum"])
-def test_unlike_cells_widen_the_interval(method):
+@pytest.mark.slow
+def test_unlike_cells_widen_the_ci(method):
     record = cases.windows(cases.motor(), 12, 100, np.random.default_rng(3), spread=0.4)
     as_one = Record([replace(segment, trace="0") for segment in record.segments])
     options = {"method": method, "shape": "gamma", "symmetric": True, "resamples": 60}
@@ -66,6 +68,7 @@ def test_unlike_cells_widen_the_interval(method):
     assert width(cells.mean_cw) > 1.8 * width(pooled.mean_cw)
 
 
+@pytest.mark.slow
 def test_rare_pulses_do_not_bias_a_spectrum_fit():
     model, ratios = TwoState(Exponential(10), Exponential(0.1)), []
     for seed in range(8):
@@ -76,12 +79,14 @@ def test_rare_pulses_do_not_bias_a_spectrum_fit():
 
 
 @pytest.mark.parametrize("shape", ["gamma", "weibull", "auto"])
-def test_constant_intervals_give_finite_numbers_and_a_warning(shape):
+@pytest.mark.slow
+def test_constant_dwell_times_give_finite_numbers_and_a_warning(shape):
     result = fit(Record.from_intervals([1, 2] * 100, starts_cw=True), shape=shape, resamples=40)
     assert result.mean_ccw.value == pytest.approx(2, rel=0.05)
     assert "exactly equal" in str(result) and json.dumps(result.to_dict(), allow_nan=False)
 
 
+@pytest.mark.slow
 def test_few_cells_are_flagged_unless_they_are_replicas():
     record = cases.windows(cases.motor(), 3, 50, np.random.default_rng(4))
     assert "cell to cell" in fit(record, shape="gamma", resamples=40).warnings[0]
@@ -118,6 +123,7 @@ def test_a_model_may_be_fixed_entirely():
 
 
 @pytest.mark.parametrize("method", ["dwells", "spectrum"])
+@pytest.mark.slow
 def test_records_can_share_a_parameter(method):
     records = [cases.symmetric(Gamma(4, rate)).sample(1500, rate) for rate in (2, 8, 32)]
     options = {"method": method, "shape": "gamma", "symmetric": True, "resamples": 100}
@@ -134,7 +140,8 @@ def test_needless_parameters_are_called_unidentified():
     assert "do not determine" in result.warnings[0]
 
 
-def test_a_spectrum_cannot_assign_the_laws_at_equal_bias():
+@pytest.mark.slow
+def test_a_spectrum_cannot_assign_the_distributions_at_equal_bias():
     record = TwoState(Gamma(6, 6), Exponential(1)).sample(1000, 6)
     options = {"shape": "gamma", "resamples": 40}
     assert any("which state" in w for w in fit(record, method="spectrum", **options).warnings)
@@ -148,6 +155,7 @@ def test_a_fit_that_did_not_converge_says_so_first(monkeypatch):
     assert str(result).startswith("THE FIT DID NOT CONVERGE")
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_and_progress_reaches_its_end():
     calls = []
     first = fit(RECORD, resamples=40, progress=calls.append, **KNOTS)
@@ -188,7 +196,7 @@ def test_values_are_rounded_to_their_errors(quantity, text):
 
 def test_the_records_labels_name_the_states():
     text = str(fit(replace(RECORD, labels=("open", "shut")), shape="gamma", resamples=0))
-    assert "mean shut interval" in text and "CCW" not in text
+    assert "mean shut dwell time" in text and "CCW" not in text
 
 
 @pytest.mark.parametrize(
@@ -206,7 +214,7 @@ def test_the_records_labels_name_the_states():
         ({"shape": "gamma", "bounds": {"rate": (3, 2)}}, "at least 3"),
         ({"shape": "gamma", "bounds": {"rate": 3}}, r"\(low, high\)"),
         ({"shape": "linear:3", "fixed": {"time1": 0.5, "time2": 0.2}}, "increasing"),
-        ({"shape": "mixture:3", "fixed": {"weight2": 0.7, "weight3": 0.7}}, "no law"),
+        ({"shape": "mixture:3", "fixed": {"weight2": 0.7, "weight3": 0.7}}, "no distribution"),
         ({"resamples": 5}, "95%"),
         ({"seed": -1}, "seed"),
     ],

@@ -3,8 +3,7 @@ import pytest
 from scipy import integrate, linalg
 
 from renewal import Exponential, FromFunction, Gamma, Record, Segment, TwoState, Weibull
-from validation.estimates.instrument import impose_dead_time, sample_frames
-from validation.fitting import fit, log_likelihood
+from validation import fit, impose_dead_time, log_likelihood, sample_frames
 from validation.fitting.likelihoods.missed_events import Distortion, Instrument, as_seen
 from validation.studies.calibration import cases
 
@@ -44,7 +43,7 @@ def test_constant_propensities_with_a_dead_time_have_the_known_means():
 
 
 @pytest.mark.parametrize("name", INSTRUMENTS)
-def test_the_seen_laws_match_a_simulation(name):
+def test_the_seen_distributions_match_a_simulation(name):
     model = TwoState(Gamma(2, 12), Weibull(0.8, 0.2))
     true = model.sample(200_000, 0)
     record, instrument = as_seen(INSTRUMENTS[name](true))
@@ -58,7 +57,7 @@ def test_the_seen_laws_match_a_simulation(name):
 
 @pytest.mark.parametrize("method", ["dwells", "spectrum"])
 @pytest.mark.parametrize("name", INSTRUMENTS)
-def test_missed_intervals_do_not_bias_the_means(name, method):
+def test_missed_dwell_times_do_not_bias_the_means(name, method):
     record = INSTRUMENTS[name](TwoState(Exponential(10), Exponential(5)).sample(60_000, 1))
     found = fit(record, method=method, shape="exponential", resamples=0)
     assert (found.mean_cw.value, found.mean_ccw.value) == pytest.approx((0.1, 0.2), rel=0.03)
@@ -66,6 +65,7 @@ def test_missed_intervals_do_not_bias_the_means(name, method):
     assert found.missed_share == pytest.approx(1 - record.n_switches / 60_000, abs=0.015)
 
 
+@pytest.mark.slow
 def test_auto_does_not_owe_its_mean_to_unseen_switches():
     record = impose_dead_time(cases.symmetric(Gamma(0.1, 0.1)).sample(8000, 5), 0.1)
     named = fit(record, shape="gamma", symmetric=True, resamples=40)
@@ -101,6 +101,7 @@ def test_a_stated_dead_time_is_imposed():
 
 
 @pytest.mark.parametrize("method, length", [("dwells", 1.5), ("spectrum", 5)])
+@pytest.mark.slow
 def test_short_records_do_not_bias_the_mean(method, length):
     record = cases.windows(cases.symmetric(Gamma(2, 2)), 1000, length, np.random.default_rng(3))
     found = fit(record, method=method, shape="gamma", symmetric=True, resamples=0)
@@ -112,7 +113,7 @@ def test_short_records_do_not_bias_the_mean(method, length):
 @pytest.mark.parametrize(
     "cw", [Gamma(3, 2), FromFunction(lambda t: 0.5 + t)], ids=["gamma", "function"]
 )
-def test_the_likelihood_of_every_kind_of_interval(cw):
+def test_the_likelihood_of_every_kind_of_dwell_time(cw):
     ccw = Weibull(2, 1)
     record = Record([Segment(np.array([0.4, 0.7, 1.1]), True), Segment(np.array([0.9]), True)])
     mean, tail = (integrate.quad(cw.survival, start, 40)[0] for start in (0, 0.9))

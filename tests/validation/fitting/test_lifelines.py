@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from renewal import Record, Segment, Weibull
-from validation.fitting import fit, log_likelihood
+from validation import fit, log_likelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 # The optimiser's default tolerance is coarser than the comparison.

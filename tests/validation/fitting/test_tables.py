@@ -3,8 +3,7 @@ import pytest
 from scipy import signal
 
 from renewal import Exponential, Gamma, InputError, TwoState
-from validation.estimates.instrument import sample_frames
-from validation.fitting import fit, fit_spectrum
+from validation import fit, fit_spectrum, sample_frames
 from validation.studies.calibration import cases
 
 F = np.geomspace(0.02, 20, 80)
@@ -20,6 +19,7 @@ MOTOR, UNEQUAL = cases.motor(), TwoState(Gamma(5, 5), Exponential(3))
         (F, 1e9 * MOTOR.psd(F), {"convention": "one-sided-hz", "amplitude": None}),
     ],
 )
+@pytest.mark.slow
 def test_every_convention_gives_the_same_knots(x, power, options):
     found = fit_spectrum(x, power, shape="linear:3", symmetric=True, resamples=0, **options)
     assert {name: q.value for name, q in found.parameters.items()} == pytest.approx(
@@ -34,6 +34,7 @@ def test_a_wrong_convention_is_flagged(factor):
     assert "convention" in fit_spectrum(F, factor * MOTOR.psd(F), **options).warnings[-1]
 
 
+@pytest.mark.slow
 def test_only_the_bias_tells_the_states_apart():
     options = {"convention": "one-sided-hz", "shape": "gamma", "resamples": 0}
     for bias, shapes in (0.75, (5, 1)), (0.25, (1, 5)):
@@ -43,6 +44,7 @@ def test_only_the_bias_tells_the_states_apart():
     assert "not identified" in fit_spectrum(F, UNEQUAL.psd(F), **options).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_lorentzian_of_unknown_height_does_not_give_two_rates():
     power = TwoState(Exponential(1), Exponential(3)).psd(F)
     found = fit_spectrum(
@@ -53,6 +55,7 @@ def test_a_lorentzian_of_unknown_height_does_not_give_two_rates():
     assert all(rate.status == "not identified" for rate in rates)
 
 
+@pytest.mark.slow
 def test_welchs_table_gives_the_errors_that_the_record_gives():
     record = sample_frames(cases.symmetric(Gamma(3, 6)).sample(3000, 0), 0.05)
     (segment,) = record.segments

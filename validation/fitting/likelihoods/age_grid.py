@@ -1,4 +1,4 @@
-"""The ages at which a fit evaluates a law, and integrals of the survival function over them."""
+"""The ages at which a fit evaluates a survival function, and integrals of it over them."""
 
 from __future__ import annotations
 
@@ -38,10 +38,10 @@ class AgeGrid:
         frame: float | None = None,
         firsts: Sequence[float] = (),
     ) -> AgeGrid:
-        """Fine where the sorted intervals `ended` are dense. `start` becomes an edge.
+        """Fine where the sorted dwell times `ended` are dense. `start` becomes an edge.
 
-        So do the ages just after `firsts`, the shortest interval of each state: a law must then
-        begin before them, and cannot call an interval that was seen impossible.
+        So do the ages just after `firsts`, the shortest dwell time of each state: a fit must
+        then begin before them, and cannot call a dwell time that was seen impossible.
         """
         edges = np.append(
             _spread(ended, max(longest, ended[-1]), start), np.multiply(firsts, 1 + 1e-5)
@@ -113,7 +113,7 @@ def _spread(ended: Floats, longest: float, start: float) -> Floats:
         )
     )
     far = edges[-1] * _FAR_RATIO ** np.arange(1, math.log(_FAR / _NEAR, _FAR_RATIO) + 1)
-    # The first edge would fall on an interval, where rounding would decide its bin.
+    # The first edge would fall on a dwell time, where rounding would decide its bin.
     return np.append(edges, far) * (1 + 1e-5)
 
 

@@ -1,8 +1,8 @@
-"""The likelihood of the intervals, grouped into narrow bins of age.
+"""The likelihood of the dwell times, grouped into narrow bins of age.
 
-Of those that reach a bin, an interval ends in it with chance 1 - exp(-ΔK). The features are these
-ΔK, and the data count the intervals that end in each bin and those that pass it. Grouping keeps
-the likelihood bounded, which free knots would otherwise defeat with a spike on one interval.
+Of those that reach a bin, a dwell time ends in it with chance 1 - exp(-ΔK). The features are these
+ΔK, and the data count the dwell times that end in each bin and those that pass it. Grouping keeps
+the likelihood bounded, which free knots would otherwise defeat with a spike on one dwell time.
 """
 
 from __future__ import annotations
@@ -16,17 +16,17 @@ from numpy.typing import NDArray
 from renewal import Record
 from renewal.arguments import Floats
 from renewal.families.dwell_sample import DwellSample
+from validation.estimates.resampling_unit import Resampled, ResamplingUnits
 from validation.fitting.likelihoods.age_grid import AgeGrid
 from validation.fitting.likelihoods.missed_events import Distortion, Instrument, as_seen
-from validation.fitting.problem import Objective, Resampled
-from validation.fitting.units import Units
+from validation.fitting.problem import TestableObjective
 
 _LEAST_STEP = 1e-13
 _BLOCKS = 250
 
 
 class DwellTimes:
-    """A record's intervals, as its instrument saw them, and the bins that suit them."""
+    """A record's dwell times, as its instrument saw them, and the bins that suit them."""
 
     def __init__(self, record: Record) -> None:
         self.record, self.instrument = as_seen(record)
@@ -36,6 +36,7 @@ class DwellTimes:
         # The last of n frames shows only that the run has more than n - 1.
         unseen = open_ends * instrument.lag + ~self.ended * (instrument.frame or 0) / 2
         self.ages = np.maximum(dwells.duration - unseen, 1e-9 * dwells.duration)
+        self.traces = self.record._trace_numbers
         self.longest = float(dwells.duration.max())
 
     def in_state(self, state: str) -> NDArray[np.bool_]:
@@ -50,7 +51,7 @@ class DwellTimes:
 
     @cached_property
     def _sorted(self) -> dict[str, Floats]:
-        """The complete intervals, or all that ended where those are very few."""
+        """The complete dwell times, or all that ended where those are very few."""
         found = {}
         for state in "cw", "ccw":
             ended = self.ended & self.in_state(state)
@@ -71,24 +72,17 @@ class DwellTimes:
         return self.grid_for(self.instrument)
 
     @cached_property
-    def traces(self) -> NDArray[np.intp]:
-        """The number of each interval's trace."""
-        number = {name: i for i, name in enumerate(self.record.traces)}
-        of_segment = np.array([number[segment.trace] for segment in self.record.segments])
-        return of_segment[self.record.dwells.segment]
-
-    @cached_property
-    def units(self) -> Units:
-        """Blocks of successive cycles keep some of any correlation between intervals."""
+    def units(self) -> ResamplingUnits:
+        """Blocks of successive cycles keep some of any correlation between dwell times."""
         n = self.ages.size
         cycles = max(round(n ** (1 / 3) / 4), n // (2 * _BLOCKS), 1)
-        return Units.choose(
-            self.record, self.traces, np.arange(n) // (2 * cycles), "blocks of intervals"
+        return ResamplingUnits.choose(
+            self.record, self.traces, np.arange(n) // (2 * cycles), "blocks of dwell times"
         )
 
     @cached_property
     def bins(self) -> tuple[NDArray[np.intp], Floats]:
-        """The bin of each interval, and the part of it that a censored one was seen to pass."""
+        """The bin of each dwell time, and the part of it that a censored one was seen to pass."""
         edges = self.grid.edges
         index = np.searchsorted(edges, self.ages * (1 + 1e-8), "right") - 1
         part = (self.ages - edges[index]) / np.diff(edges)[index]
@@ -111,28 +105,30 @@ class DwellTimes:
         return self.table(np.zeros(self.ages.size, dtype=np.intp))
 
 
-class DwellObjective(Objective):
-    """`states` is ("cw", "ccw"), or ("",) for one law of both.
+class DwellObjective(TestableObjective):
+    """`states` is ("cw", "ccw"), or ("",) for one distribution of both.
 
-    With `corrected` false, missed intervals only hide the ages below the instrument's limit. That
+    With `corrected` false, missed dwell times only hide the ages below the instrument's limit. That
     needs no other state, so `states` may then be a single one; it serves to find starting values.
     """
 
+    least_group = 5
+
     def __init__(
-        self, intervals: DwellTimes, states: Sequence[str], corrected: bool = True
+        self, dwell_times: DwellTimes, states: Sequence[str], corrected: bool = True
     ) -> None:
-        self.intervals, self.states, self.grid = intervals, states, intervals.grid
-        at_risk = self._select(intervals.totals)[0].sum(axis=2) > 0
-        shortest = intervals.instrument.shortest
+        self.dwell_times, self.states, self.grid = dwell_times, states, dwell_times.grid
+        at_risk = self._select(dwell_times.totals)[0].sum(axis=2) > 0
+        shortest = dwell_times.instrument.shortest
         self._first = int(np.searchsorted(self.grid.edges, shortest * (1 - 1e-8)))
         at_risk[:, 0, : self._first] = False
         self._used = at_risk
-        self.data = self._flatten(intervals.totals)[0]
+        self.data = self._flatten(dwell_times.totals)[0]
         has_aged = bool(at_risk[:, 1].any())
         self.nodes = self.grid.nodes if has_aged else self.grid.edges[: at_risk.shape[2] + 1]
         self._distortion = None
-        if corrected and not intervals.instrument.is_perfect:
-            self._distortion = Distortion(intervals.instrument, self.nodes, intervals.longest)
+        if corrected and not dwell_times.instrument.is_perfect:
+            self._distortion = Distortion(dwell_times.instrument, self.nodes, dwell_times.longest)
             self.nodes = self._distortion.nodes
         # The bins at risk are contiguous.
         self._spans = [[_span(row) for row in rows] for rows in at_risk]
@@ -144,12 +140,6 @@ class DwellObjective(Objective):
     def _flatten(self, table: Floats) -> Floats:
         return np.moveaxis(self._select(table), 3, 1)[:, :, self._used]
 
-    @property
-    def strata(self) -> NDArray[np.intp]:
-        """For each feature, 2 × its state's place in `states`, plus 1 if of unknown age."""
-        state, aged, _ = np.nonzero(self._used)
-        return 2 * state + aged
-
     def features(self, cumulatives: Sequence[Floats]) -> Floats:
         if self._distortion:
             cumulatives = self._distortion(cumulatives)
@@ -157,7 +147,7 @@ class DwellObjective(Objective):
         for K, ((a, b), (c, d)) in zip(cumulatives, self._spans, strict=True):
             steps.append(K[:, a + 1 : b + 1] - K[:, a:b])
             if d > c:
-                # What remains of an interval met at a random moment has the survival I(t)/I(0).
+                # What remains of a dwell time met at a random moment has the survival I(t)/I(0).
                 survival = np.exp(np.clip(K[:, self._first, None] - K, -600, 0))
                 area = self.grid.integral_from_edges(survival)
                 steps.append(np.log(area[:, c:d] / area[:, c + 1 : d + 1]))
@@ -172,9 +162,28 @@ class DwellObjective(Objective):
         return pull - data[:, 1], pull * (1 + odds)
 
     def resample(self, n: int, rng: np.random.Generator) -> Resampled:
-        units = self.intervals.units
-        data = self._flatten(self.intervals.table(units.of))
+        units = self.dwell_times.units
+        data = self._flatten(self.dwell_times.table(units.of))
         return units.resample(data, np.bincount(units.of).astype(float), n, rng)
+
+    def bin_sizes(self, features: Floats) -> list[Floats]:
+        """Expected switches, apart for each state and for dwell times of unknown age."""
+        state, aged, _ = np.nonzero(self._used)
+        strata, expected = 2 * state + aged, self.data.sum(axis=0) * -np.expm1(-features)
+        return [expected * (strata == each) for each in np.unique(strata)]
+
+    def residuals(self, features: Floats, data: Floats) -> tuple[Floats, Floats]:
+        chance = -np.expm1(-features)
+        expected = data.sum(axis=1) * chance
+        return data[:, 0] - expected, expected * (1 - chance)
+
+    def simulate(self, features: Floats, n: int, rng: np.random.Generator) -> Floats:
+        """As many dwell times reach each bin as in the record, so its censoring carries over."""
+        at_risk, chance = self.data.sum(axis=0), -np.expm1(-features)
+        whole, size = np.floor(at_risk + 1e-9), (n, features.size)
+        ended = rng.binomial(whole.astype(np.int64), chance, size).astype(float)
+        ended += rng.random(size) < (at_risk - whole) * chance
+        return np.stack((ended, np.maximum(at_risk - ended, 0)), axis=1)
 
 
 def _span(used: NDArray[np.bool_]) -> tuple[int, int]:

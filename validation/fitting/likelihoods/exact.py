@@ -1,4 +1,4 @@
-"""The log-likelihood of a record's intervals under any pair of laws."""
+"""The exact log-likelihood of the dwell times of a record, under any model."""
 
 from __future__ import annotations
 
@@ -9,33 +9,59 @@ from validation.fitting.likelihoods.dwell_times import DwellObjective, DwellTime
 
 
 def log_likelihood(model: TwoState, record: Record) -> float:
-    """Given the state in which each segment starts.
+    """Return the log-likelihood of a record's dwell times, given each segment's first state.
 
-    A censored interval counts by its survival, and one of unknown age by the stationary law of
-    its remainder. With frames or a dead time the intervals are grouped into bins that depend on
-    the record alone, and the laws are those that the instrument sees. Values are therefore
+    A censored dwell time counts by its survival, and one of unknown age by the stationary
+    distribution of its remainder. With frames or a dead time the dwell times are grouped into bins
+    that depend on the record alone, and missed events are allowed for. Values are therefore
     comparable between models for one record, and not between records.
+
+    Parameters
+    ----------
+    model : TwoState
+        The true switching, before any instrument.
+    record : Record
+        The switches.
+
+    Returns
+    -------
+    float
+        The natural logarithm, with densities in 1/s.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, Record, TwoState
+    >>> from validation import log_likelihood
+    >>> record = Record.from_intervals([0.5, 1.5], starts_cw=True)
+    >>> round(log_likelihood(TwoState(Exponential(1), Exponential(1)), record), 6)
+    -2.0
     """
     if not (record.frame_interval or record.dead_time):
         return sum(
-            _exact(law, record, is_cw) for law, is_cw in ((model.cw, True), (model.ccw, False))
+            _exact(distribution, record, is_cw)
+            for distribution, is_cw in ((model.cw, True), (model.ccw, False))
         )
     objective = DwellObjective(DwellTimes(record), ("cw", "ccw"))
-    cumulatives = [law.cumulative(objective.nodes)[None] for law in (model.cw, model.ccw)]
+    cumulatives = [
+        distribution.cumulative(objective.nodes)[None] for distribution in (model.cw, model.ccw)
+    ]
     return float((objective.terms(objective.features(cumulatives)) * objective.data).sum())
 
 
-def _exact(law: Propensity, record: Record, is_cw: bool) -> float:
+def _exact(distribution: Propensity, record: Record, is_cw: bool) -> float:
     duration, state, fresh, ended, _ = record.dwells
     own = state == is_cw
     complete = duration[own & fresh & ended]
-    density = law.pdf(complete)
+    density = distribution.pdf(complete)
     faint = complete[density < 1e-290]
     with np.errstate(divide="ignore"):
         total = np.log(density[density >= 1e-290]).sum()
-        total += (np.log(np.minimum(law.propensity(faint), 1e300)) - law.cumulative(faint)).sum()
-        total -= law.cumulative(duration[own & (fresh != ended)]).sum()
+        total += (
+            np.log(np.minimum(distribution.propensity(faint), 1e300))
+            - distribution.cumulative(faint)
+        ).sum()
+        total -= distribution.cumulative(duration[own & (fresh != ended)]).sum()
         if aged := np.count_nonzero(own & ~fresh):
-            total -= aged * np.log(law.mean())
-            total += np.log(law.survival_integral(duration[own & ~fresh & ~ended])).sum()
+            total -= aged * np.log(distribution.mean())
+            total += np.log(distribution.survival_integral(duration[own & ~fresh & ~ended])).sum()
     return float(total)

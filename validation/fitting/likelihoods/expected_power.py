@@ -37,7 +37,7 @@ class Bins:
 def bin_edges(
     lowest: float, highest: float, typical: float, cycle: float, irregularity: float
 ) -> Floats:
-    """Narrower than the peak, and than the ripples that the `typical` interval causes.
+    """Narrower than the peak, and than the ripples that the `typical` dwell time causes.
 
     `irregularity` is the squared coefficient of variation of the `cycle`.
     """

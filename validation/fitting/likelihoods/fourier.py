@@ -1,4 +1,4 @@
-"""Spectra of many pairs of laws at once, from their survival functions on one grid."""
+"""Spectra of many pairs of distributions at once, from their survival functions on one grid."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from validation.fitting.likelihoods.age_grid import AgeGrid
 
 
 class Spectra(NamedTuple):
-    """One row per pair of laws. C is C̃(iω), so that S(ω) is twice its real part."""
+    """One row per pair of distributions. C is C̃(iω), so that S(ω) is twice its real part."""
 
     C: Complexes
     mean_cw: Floats
@@ -36,7 +36,7 @@ class Transform:
         self._weights = grid.fourier_weights(np.append(0.0, omega)).view(float)
 
     def __call__(self, cumulatives: Sequence[Floats]) -> Spectra:
-        """From rows of K at the grid's nodes: of CW and CCW, or of the one law of both."""
+        """From rows of K at the grid's nodes: of CW and CCW, or of the one distribution of both."""
         R = [(np.exp(-np.minimum(K, 200)) @ self._weights).view(complex) for K in cumulatives]
         first, second, omega = R[0][:, 0].real, R[-1][:, 0].real, self.omega
         cycle = (first + second)[:, None]

@@ -1,8 +1,8 @@
-"""The laws of the intervals as an instrument sees them, with missed ones joined to neighbours.
+"""Dwell times as an instrument sees them, with missed events joined to their neighbours.
 
-A dead time leaves an alternating renewal process, whose laws are computed as they are. Frames do
-not, unless the propensities are constant: the chance that a run of frames outlasts a true
-interval depends on where in a frame the interval ends. That chance is replaced by its exact mean.
+A dead time leaves an alternating renewal process, whose distributions are computed as they are.
+Frames do not, unless the propensities are constant: the chance that a run of frames outlasts a true
+dwell time depends on where in a frame that ends. The chance is replaced by its exact mean.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ class Instrument:
 
     @property
     def shortest(self) -> float:
-        """The age at which the seen intervals begin to end."""
+        """The age at which the seen dwell times begin to end."""
         return (self.fewest_frames - 0.5) * self.frame if self.frame else self.dead_time
 
     @property
@@ -89,49 +89,53 @@ class Distortion:
         self._ages = ages
 
     def __call__(self, cumulatives: Sequence[Floats]) -> list[Floats]:
-        return [self._read(law, self._ages) for law in self._observe(cumulatives)[0]]
+        return [self._read(survival, self._ages) for survival in self._observe(cumulatives)[0]]
 
     def missed_share(self, cumulatives: Sequence[Floats]) -> Floats:
         return 1 - self._observe(cumulatives)[1]
 
     def _observe(self, cumulatives: Sequence[Floats]) -> tuple[list[Floats], Floats]:
         survivals = [np.exp(-np.minimum(K, _LAST_LEVEL)) for K in cumulatives]
-        laws, seen = [self._spread(s[:, :-1]) for s in survivals], np.ones(len(survivals[0]))
+        lattices, seen = [self._spread(s[:, :-1]) for s in survivals], np.ones(len(survivals[0]))
         if self.instrument.dead_time:
-            laws, seen = _drop_short(laws, [survival[:, -1] for survival in survivals])
+            lattices, seen = _drop_short(lattices, [survival[:, -1] for survival in survivals])
         if self.instrument.frame:
-            laws, share = _count_frames(laws, self._frame_level)
+            lattices, share = _count_frames(lattices, self._frame_level)
             seen = seen * share
         if self.instrument.fewest_frames > 1:
             limit = np.array([self.instrument.shortest])
-            laws, share = _drop_short(laws, [np.exp(-self._read(law, limit)[:, 0]) for law in laws])
+            lattices, share = _drop_short(
+                lattices, [np.exp(-self._read(survival, limit)[:, 0]) for survival in lattices]
+            )
             seen = seen * share
-        return laws, seen
+        return lattices, seen
 
     def _spread(self, cells: Floats) -> Floats:
-        law = np.empty((len(cells), *self._shape))
-        law[:, 0] = cells[:, :CELLS]
-        law[:, 1:, SHARED:] = cells[:, CELLS:].reshape(len(cells), -1, CELLS - SHARED)
-        return nest(law)
+        survival = np.empty((len(cells), *self._shape))
+        survival[:, 0] = cells[:, :CELLS]
+        survival[:, 1:, SHARED:] = cells[:, CELLS:].reshape(len(cells), -1, CELLS - SHARED)
+        return nest(survival)
 
-    def _read(self, law: Floats, ages: Floats) -> Floats:
+    def _read(self, survival: Floats, ages: Floats) -> Floats:
         """K is linear between the cells, and goes on with its last slope."""
         known = self._known
-        K = np.pad(-np.log(np.maximum(_own_cells(law), _TINY)), ((0, 0), (1, 0)))
+        K = np.pad(-np.log(np.maximum(_own_cells(survival), _TINY)), ((0, 0), (1, 0)))
         right = np.clip(np.searchsorted(known, ages), 1, known.size - 1)
         share = (ages - known[right - 1]) / (known[right] - known[right - 1])
         return K[:, right - 1] + share * np.maximum(K[:, right] - K[:, right - 1], 0)
 
 
-def _own_cells(law: Floats) -> Floats:
+def _own_cells(survival: Floats) -> Floats:
     """Each age once, from the finest level that has it."""
-    return np.hstack((law[:, 0], law[:, 1:, SHARED:].reshape(len(law), -1)))
+    return np.hstack((survival[:, 0], survival[:, 1:, SHARED:].reshape(len(survival), -1)))
 
 
-def _drop_short(laws: list[Floats], long: list[Floats]) -> tuple[list[Floats], Floats]:
-    """A seen interval is a long one, followed by any number of pairs (short other, any own)."""
+def _drop_short(lattices: list[Floats], long: list[Floats]) -> tuple[list[Floats], Floats]:
+    """A seen dwell time is a long one, followed by any number of pairs (short other, any own)."""
     seen = []
-    for own, own_long, other, other_long in zip(laws, long, laws[::-1], long[::-1], strict=True):
+    for own, own_long, other, other_long in zip(
+        lattices, long, lattices[::-1], long[::-1], strict=True
+    ):
         first = nest(np.minimum(own / own_long[:, None, None], 1))
         missed = np.maximum(1 - other_long, 1e-12)
         short = nest(np.maximum(other - other_long[:, None, None], 0) / missed[:, None, None])
@@ -141,19 +145,19 @@ def _drop_short(laws: list[Floats], long: list[Floats]) -> tuple[list[Floats], F
     return seen, a * b / (a + b - a * b)
 
 
-def _count_frames(laws: list[Floats], level: int) -> tuple[list[Floats], Floats]:
-    """A run is an interval that holds a frame, and more such with a fixed chance.
+def _count_frames(lattices: list[Floats], level: int) -> tuple[list[Floats], Floats]:
+    """A run is a dwell time that holds a frame, and more such with a fixed chance.
 
     The share of cycles that are seen is the mean, over one frame, of the inverse of G(z)/z.
     """
     fine, cells = level - _SUBFRAME_LEVELS, COARSENING**_SUBFRAME_LEVELS
-    cw, ccw = (law[:, fine : fine + 1, :cells] for law in (laws[0], laws[-1]))
+    cw, ccw = (survival[:, fine : fine + 1, :cells] for survival in (lattices[0], lattices[-1]))
     cycle = add(cw, ccw)
     share = renew(cw + ccw - cycle, cycle, np.ones(len(cw))).mean(axis=(1, 2))
     seen = []
-    for law in laws:
-        holds_frame = law[:, level, 0]
-        first = law[:, level:] / holds_frame[:, None, None]
+    for survival in lattices:
+        holds_frame = survival[:, level, 0]
+        first = survival[:, level:] / holds_frame[:, None, None]
         goes_on = np.clip(1 - share / holds_frame, 0, 1)
         seen.append(nest(add(first, renew(first, first, goes_on))))
     return seen, share

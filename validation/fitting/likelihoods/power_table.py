@@ -51,11 +51,13 @@ class PowerTable:
         return float(switches * self.cycle / 2)
 
     def guesses(self, share: float, duration: float) -> list[DwellSample]:
-        """Intervals, from broad to regular, for a state that takes this share of the cycle."""
+        """Dwell times, from broad to regular, for a state that takes this share of the cycle."""
         levels, mean = (np.arange(200) + 0.5) / 200, share * self.cycle
         events = round(duration / self.cycle * (2 if share == 0.5 else 1))
-        laws = (special.gammaincinv(shape, levels) * (mean / shape) for shape in (1, 0.4, 4, 40))
-        return [DwellSample(ages, events, 0.0, 10 * ages[-1], ages[-1]) for ages in laws]
+        distributions = (
+            special.gammaincinv(shape, levels) * (mean / shape) for shape in (1, 0.4, 4, 40)
+        )
+        return [DwellSample(ages, events, 0.0, 10 * ages[-1], ages[-1]) for ages in distributions]
 
 
 def read_table(

@@ -14,6 +14,7 @@ import numpy as np
 from renewal import InputError, Record
 from renewal.arguments import Floats
 from validation.estimates.periodogram import Stretch, binned, stretches
+from validation.estimates.resampling_unit import Resampled, ResamplingUnits
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.expected_power import (
     Bins,
@@ -22,11 +23,11 @@ from validation.fitting.likelihoods.expected_power import (
     expected_power,
 )
 from validation.fitting.likelihoods.missed_events import Instrument
-from validation.fitting.problem import Objective, Resampled
-from validation.fitting.units import Units
+from validation.fitting.problem import Objective, TestableObjective
 
 FEWEST_SWITCHES = 100
 _FEWEST_PARTS, _MOST_PARTS = 8, 200
+_FEWEST_ORDINATES = 20
 
 
 class WhittleObjective(Objective):
@@ -56,20 +57,22 @@ class WhittleObjective(Objective):
         return slope, data[:, 1]
 
 
-class SpectrumObjective(WhittleObjective):
+class SpectrumObjective(WhittleObjective, TestableObjective):
     """Of a record, cut into stretches that are long enough to count as independent."""
 
-    def __init__(self, intervals: DwellTimes, symmetric: bool) -> None:
-        record, instrument = intervals.record, intervals.instrument
+    least_group = 1
+
+    def __init__(self, dwell_times: DwellTimes, symmetric: bool) -> None:
+        record, instrument = dwell_times.record, dwell_times.instrument
         if record.n_switches < FEWEST_SWITCHES:
             raise InputError(
                 f"the record has {record.n_switches} switches, too few to fit a spectrum; that "
                 f"needs {FEWEST_SWITCHES}. Use the method 'dwells', or record for longer"
             )
-        cycle, irregularity, memory = _time_scales(intervals)
+        cycle, irregularity, memory = _time_scales(dwell_times)
         parts = self._stretches(record, cycle, memory)
         lengths = np.array([part.length for part in parts])
-        median = float(intervals.sample("").quantile(0.5))
+        median = float(dwell_times.sample("").quantile(0.5))
         nyquist = (0.5 - 1e-6) / instrument.frame if instrument.frame else math.inf
         edges = bin_edges(1 / lengths.max(), min(12 / median, nyquist), median, cycle, irregularity)
         sums = binned(parts, edges, instrument.frame)
@@ -77,14 +80,14 @@ class SpectrumObjective(WhittleObjective):
         if (used := (count > 0) & (power > 0)).sum() < 6:
             raise InputError(
                 f"the longest stretch of the record lasts {lengths.max():g} s, too short for a "
-                "spectrum. Fit the intervals (method 'dwells')"
+                "spectrum. Fit the dwell times (method 'dwells')"
             )
         count = count[used]
         self.observed, centre = power[used] / count, centre[used] / count
         deviation = np.sqrt(np.maximum(square[used] / count - centre**2, 0))
         bins = Bins(centre, deviation, (1 / lengths) @ sums.ordinates[:, used] / count)
-        grid = intervals.grid_for(Instrument(instrument.dead_time))
-        self.expected = expected_power(bins, grid, instrument, intervals.longest)
+        grid = dwell_times.grid_for(Instrument(instrument.dead_time))
+        self.expected = expected_power(bins, grid, instrument, dwell_times.longest)
         self.nodes = self.expected.nodes
 
         # The variance of the CW bias is S(0) over the duration.
@@ -98,7 +101,9 @@ class SpectrumObjective(WhittleObjective):
             axis=1,
         )
         traces = np.unique([part.trace for part in parts], return_inverse=True)[1]
-        self._units = Units.choose(record, traces, np.arange(len(parts)), "stretches of the record")
+        self._units = ResamplingUnits.choose(
+            record, traces, np.arange(len(parts)), "stretches of the record"
+        )
         self._unit_data = np.zeros((self._units.count, *rows.shape[1:]))
         np.add.at(self._unit_data, self._units.of, rows)
         self._sizes = np.bincount(self._units.of, lengths).astype(float)
@@ -114,14 +119,22 @@ class SpectrumObjective(WhittleObjective):
         self.warnings = (
             f"the signal stays correlated for about {memory:.3g} s, longer than most of the "
             "stretches whose spectra were averaged, so the fit and its errors may be off; fit "
-            "the intervals (method 'dwells')",
+            "the dwell times (method 'dwells')",
         )
         return parts
 
-    def reflected(self, n: int, rng: np.random.Generator) -> Floats:
-        """n data sets in which each stretch's departure from the whole has a random sign.
+    def bin_sizes(self, features: Floats) -> list[Floats]:
+        """Bins count alike once they are well filled, or the tail would take every group."""
+        return [np.append(np.minimum(self.data[1, :-1] / _FEWEST_ORDINATES, 1), 0)]
 
-        They scatter as the observed one does, with tails no heavier for coming from few parts.
+    def residuals(self, features: Floats, data: Floats) -> tuple[Floats, Floats]:
+        return data[:, 0] * np.exp(-features) - data[:, 1], data[:, 1]
+
+    def simulate(self, features: Floats, n: int, rng: np.random.Generator) -> Floats:
+        """A wild bootstrap: each stretch's departure from the whole gets a random sign.
+
+        That lays the record's own scatter, correlations included, about the model's spectrum,
+        with tails no heavier for coming from few stretches.
         """
         rows, data, freedom = self._rows, self.data, max(len(self._rows) - 1, 1)
         departures = rows[:, 0] - rows[:, 1] * (data[0] / np.maximum(data[1], 1e-300))
@@ -129,15 +142,16 @@ class SpectrumObjective(WhittleObjective):
         signs = rng.choice([-1.0, 1.0], (n, len(rows)))
         result = np.repeat(data[None], n, axis=0)
         result[:, 0] = np.maximum(data[0] + signs @ departures, 0.01 * data[0])
+        result[:, 0, :-1] *= np.exp(features[:-1])
         return result
 
     def resample(self, n: int, rng: np.random.Generator) -> Resampled:
         return self._units.resample(self._unit_data, self._sizes, n, rng)
 
 
-def _time_scales(intervals: DwellTimes) -> tuple[float, float, float]:
+def _time_scales(dwell_times: DwellTimes) -> tuple[float, float, float]:
     """The mean cycle, its squared coefficient of variation, and the lag at which C(t) is gone."""
-    cw, ccw = (intervals.sample(state).ages for state in ("cw", "ccw"))
+    cw, ccw = (dwell_times.sample(state).ages for state in ("cw", "ccw"))
     cycle = cw.mean() + ccw.mean()
     irregularity = max((cw.var() + ccw.var()) / cycle**2, 1e-4)
     relaxation = (
