@@ -47,7 +47,7 @@ def fit(
     reader had to guess is shown, and each guess has a flag that settles it.
     """
     from validation.cli.shared.analysis import check_fit_options, show_analysis
-    from validation.fitting.fit_records import checked_intervals
+    from validation.fitting.fit_records import checked_dwell_times
     from validation.report import folder, summary
 
     out = out or unused_name("motorswitch-fit")
@@ -57,7 +57,7 @@ def fit(
     recording = validation.read_recording(files, **reading)
     record, described = recording.require_switches(), summary.describe_recording(recording)
     try:
-        checked_intervals(record)
+        checked_dwell_times(record)
     except InputError as error:
         raise InputError(f"{error}. It was read as:\n{described}") from None
     with progress_bar("fitting") as update:

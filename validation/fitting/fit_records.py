@@ -293,6 +293,3 @@ def _polish(problem: Problem, x: Floats, records: Sequence[Record]) -> Floats:
         lambda s: start - exact(s), 0 * x, method="L-BFGS-B", bounds=box, options=options
     )
     return x + error * found.x if found.fun < 0 else x
-
-
-checked_intervals = checked_dwell_times
