@@ -1,4 +1,4 @@
-"""Lists of intervals and of switch times."""
+"""Lists of dwell times and of switch times."""
 
 from __future__ import annotations
 
@@ -113,7 +113,7 @@ def read_switches(layout: ColumnRoles, options: ReadOptions, guesses: list[str])
 def _read_rows(
     layout: ColumnRoles, state: int, numeric: list[int], options: ReadOptions, guesses: list[str]
 ) -> Result:
-    """One interval a row: its state, and its duration or its start and end."""
+    """One dwell time a row: its state, and its duration or its start and end."""
     table = layout.table
     start, end = (next(iter(layout.having(role)), None) for role in ("start", "end"))
     duration = _duration_column(layout, numeric, start is not None and end is not None, guesses)
@@ -159,8 +159,8 @@ def _read_pairs(
     """One column a state."""
     left, labels = _left_state(layout, columns, options, guesses)
     guesses.append(
-        "The two columns are read as alternating intervals, row by row. If they are not in that "
-        "order, the spectrum and the test of independence mean nothing."
+        "The two columns are read as alternating dwell times, row by row. If they are not in "
+        "that order, the spectrum and the test of independence mean nothing."
     )
     traces = []
     for group, part, _ in layout.groups():
@@ -188,7 +188,7 @@ def _left_state(
         if not (options.signal or layout.chosen):
             raise InputError(
                 f"{table.source} has the columns {listing(stems)} and none of states. If each "
-                "holds the intervals of one state, give --signal dwells"
+                "holds the dwell times of one state, give --signal dwells"
             )
     names = [state or stem for state, stem in zip(states, stems, strict=True)]
     meanings, labels = assign_states({state_key(n): n for n in names}, options, guesses)

@@ -1,4 +1,11 @@
-"""Limits on input, far above real use. The limit on a file's size is in `simulate.text`."""
+"""Refusing input that is damaged, or far larger than any real use.
+
+The limit on the size of a file is in `renewal.support.text`.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 from renewal import InputError
 
@@ -20,3 +27,20 @@ def check_trace_count(count: int, source: str) -> None:
             f"{source} has {count:,} traces; the limit is {MAX_TRACES:,}. Check --traces, or "
             "split the data"
         )
+
+
+@contextmanager
+def refusing_damage(
+    path: Path, kind: str, remedy: str = "Check that it is whole, and holds plain numbers or text"
+) -> Iterator[None]:
+    """Parsers meet a damaged file with errors of every type; the user gets an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(
+            f"{path.name} cannot be read as {kind} ({cause[:200] or type(error).__name__}). "
+            f"{remedy}"
+        ) from error

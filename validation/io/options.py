@@ -55,7 +55,7 @@ class ReadOptions:
     )
     window: int | None = _option("Frames in the running mean of the speed.")
     resolution: float | None = _option(
-        "The shortest interval kept, in seconds; for intervals or states, the known dead time."
+        "The shortest dwell time kept, in seconds; for a list or for states, the known dead time."
     )
     max_pause: float = _option("A pause longer than this, in seconds, is a gap.", default=1.0)
 

@@ -1,16 +1,13 @@
-"""Records as versioned .npz and CSV files, and tables that are safe to open in a spreadsheet."""
+"""Records as versioned .npz and CSV files."""
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from itertools import groupby, zip_longest
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +16,42 @@ import numpy as np
 from renewal import InputError, Record, Segment
 from renewal.support.files import VERSION, atomic_write
 from renewal.support.text import read_text
+from validation.io.csv_output import as_written, defuse, write_table
+from validation.io.limits import refusing_damage
 from validation.io.stored_json import require_readable, to_json
+from validation.io.text_tables.rows import split_rows
 
 _FORMAT, _FORMAT_VERSION = "motorswitch-record", 1
 _STAMP = f"# {_FORMAT} "
 _COLUMNS = ["trace", "segment", "state", "start_s", "duration_s", "start_seen", "end_seen"]
-# Some spreadsheets split at semicolons and tabs, whatever the quotes say.
-_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@'＝＋－＠])""")
-_DEFUSED = re.compile(r"(^|[;\t\r\n])'")
 
 
 def save_record(record: Record, path: str | os.PathLike[str]) -> None:
-    """Write a record, with its metadata, as .npz or .csv. `read` gives it back exactly."""
+    """Store a record, with its metadata, so that `read` gives it back exactly.
+
+    The file is written whole or not at all, and replaces one of the same name.
+
+    Parameters
+    ----------
+    record : Record
+        The record. Its metadata must be plain JSON values.
+    path : str or path-like
+        Ends in `.npz` (compact) or `.csv` (a dwell time per row, in seconds).
+
+    Raises
+    ------
+    InputError
+        If the suffix is another, the metadata are not JSON, or the folder cannot be written to.
+
+    Examples
+    --------
+    >>> from renewal import Record
+    >>> from validation import read, save_record
+    >>> record = Record.from_intervals([0.41, 1.2, 0.3], starts_cw=True)
+    >>> save_record(record, "record.csv")
+    >>> read("record.csv") == record
+    True
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in (".npz", ".csv"):
         raise InputError(
@@ -52,14 +73,6 @@ def save_record(record: Record, path: str | os.PathLike[str]) -> None:
     (_write_npz if suffix == ".npz" else _write_csv)(record, text, path)
 
 
-def write_table(path: str | os.PathLike[str], columns: Mapping[str, Sequence[Any]]) -> None:
-    """Write columns as CSV, whole or not at all.
-
-    None and NaN are empty cells. Text that a spreadsheet would run gets a leading apostrophe.
-    """
-    _write_rows(path, "", columns)
-
-
 def is_stored(arrays: Mapping[str, Any]) -> bool:
     header = arrays.get("header")
     return header is not None and header.dtype.kind == "U" and _FORMAT in str(header)[:40]
@@ -70,7 +83,7 @@ def is_stored_csv(head: bytes) -> bool:
 
 
 def from_arrays(arrays: Mapping[str, Any], path: Path) -> Record:
-    with _refusing_damage(path, "Restore it from a copy"):
+    with refusing_damage(path, "a stored record", "Restore it from a copy"):
         fields = _fields(str(arrays["header"]), path)
         sizes = arrays["sizes"]
         if sizes.sum() != arrays["durations"].size or sizes.min() < 1:
@@ -88,41 +101,40 @@ def from_arrays(arrays: Mapping[str, Any], path: Path) -> Record:
 
 
 def read_csv(path: Path) -> Record:
-    stamp, _, body = read_text(path).partition("\n")
-    remedy = "If you edited it, delete its first line to read it as a plain list of intervals"
-    with _refusing_damage(path, remedy):
+    stamp, *body = read_text(path).split("\n")
+    remedy = "If you edited it, delete its first line to read it as a plain list of dwell times"
+    with refusing_damage(path, "a stored record", remedy):
         # A spreadsheet that saves the file again quotes and pads the first line.
         if not stamp.startswith(_STAMP) or '""' in stamp.replace(' ""', ""):
-            stamp = ",".join(next(csv.reader([stamp])))
+            stamp = ",".join(split_rows([stamp], 1, ",", path.name, verbatim=True)[1][0])
         fields = _fields(stamp.removeprefix(_STAMP).rstrip(", "), path)
-        reader = csv.reader(io.StringIO(body))
+        lines, cells = split_rows(body, 2, ",", path.name, verbatim=True)
         # The same spreadsheet pads every row to the width of the first line.
         width = len(_COLUMNS)
-        if next(reader, [])[:width] != _COLUMNS:
+        if not cells or cells[0][:width] != _COLUMNS:
             raise ValueError(f"line 2 is not {','.join(_COLUMNS)}")
-        rows = (
-            (reader.line_num + 1, row[: width + any(row[width:])]) for row in reader if any(row)
-        )
+        numbered = zip(lines[1:], cells[1:], strict=True)
+        rows = ((line, row[: width + any(row[width:])]) for line, row in numbered if any(row))
         groups = groupby(rows, key=lambda numbered: numbered[1][:2])
         segments = [_segment(list(group), fields["labels"]) for _, group in groups]
         return Record(segments, **fields)
 
 
 def _segment(rows: list[tuple[int, list[str]]], labels: Sequence[str]) -> Segment:
-    names = [_defuse(label) for label in labels]
+    names = [defuse(label) for label in labels]
     first, last = rows[0][1], rows[-1][1]
     state = int(first[2:3] == names[1:])
     durations: list[float] = []
     for line, row in rows:
         if len(row) != len(_COLUMNS) or row[2] != names[(state + len(durations)) % 2]:
-            raise ValueError(f"line {line} is not the next interval of its segment")
+            raise ValueError(f"line {line} is not the next dwell time of its segment")
         try:
             durations.append(float(row[4]))
         except ValueError:
             durations.append(math.nan)
         if not 0 < durations[-1] < math.inf:
             raise ValueError(f"line {line} has the duration {row[4]!r}, which is not positive")
-    trace = _DEFUSED.sub(r"\1", first[0])
+    trace = as_written(first[0])
     began, ended = bool(int(first[5])), bool(int(last[6]))
     return Segment(np.array(durations), not state, float(first[3]), began, ended, trace)
 
@@ -136,17 +148,6 @@ def _fields(header: str, path: Path) -> dict[str, Any]:
         "labels": tuple(map(str, content["labels"])),
         "metadata": dict(content["metadata"]),
     }
-
-
-@contextmanager
-def _refusing_damage(path: Path, remedy: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (ValueError, TypeError, LookupError, csv.Error, RecursionError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is a damaged record: {cause}. {remedy}") from error
 
 
 def _write_npz(record: Record, header: str, path: str | os.PathLike[str]) -> None:
@@ -182,32 +183,4 @@ def _write_csv(record: Record, header: str, path: str | os.PathLike[str]) -> Non
         dwells.start_seen.astype(int),
         dwells.end_seen.astype(int),
     )
-    _write_rows(path, f"{_STAMP}{header}\n", dict(zip(_COLUMNS, values, strict=True)))
-
-
-def _write_rows(path: str | os.PathLike[str], preamble: str, columns: Mapping[str, Any]) -> None:
-    with atomic_write(path) as file:
-        text = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")
-        text.write(preamble)
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_cell, columns))
-        writer.writerows(zip_longest(*map(_cells, columns.values())))
-        text.detach()
-
-
-def _cells(column: Any) -> list[Any]:
-    if isinstance(column, np.ndarray) and column.dtype.kind in "iuf" and not np.isnan(column).any():
-        return list(column.tolist())
-    return [_cell(value) for value in column]
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or isinstance(value, int | float):
-        return None if value != value else value
-    return _defuse(str(value))
-
-
-def _defuse(text: str) -> str:
-    return _FORMULA.sub(r"\1'", text.replace("\r\n", "\n").replace("\r", "\n"))
+    write_table(path, dict(zip(_COLUMNS, values, strict=True)), preamble=f"{_STAMP}{header}\n")

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from renewal import InputError, Record
-from validation.io.columns.roles import find_layout
+from validation.io.columns.roles import find_roles
 from validation.io.columns.states import Labels
 from validation.io.event_lists import read_dwells, read_switches
 from validation.io.formats.registry import load
@@ -37,17 +37,107 @@ class _Source(NamedTuple):
 
 
 def read(source: Any, **options: Any) -> Record:
-    """The switches in a recording. This is `read_recording(source, **options).record`."""
+    """The switches in a recording. This is `read_recording(source, **options).record`.
+
+    Parameters
+    ----------
+    source : path, list of paths, array, data frame, dict of columns or Record
+        What to read.
+    **options
+        Those of `read_recording`.
+
+    Returns
+    -------
+    Record
+        The dwell times of all usable traces, in seconds.
+
+    Raises
+    ------
+    InputError
+        If the source is damaged or ambiguous, or none of its traces is usable.
+
+    Examples
+    --------
+    >>> from validation import read
+    >>> record = read({"state": ["CW", "CCW", "CW"], "duration (ms)": [250, 1000, 750]})
+    >>> record.intervals("cw").tolist(), record.cw_bias
+    ([0.25, 0.75], 0.5)
+    """
     return read_recording(source, **options).record
 
 
 # An infinite or absurd cell is refused or becomes a gap, but first passes through some sums.
 @np.errstate(invalid="ignore", over="ignore")
 def read_recording(source: Any, **options: Any) -> Recording:
-    """Read a path, a list of paths, an array, a data frame or a dict of columns.
+    """Read a recording, and keep the account of each trace and of every guess.
 
-    `options` are the fields of `ReadOptions`. The result holds the record, what became of each
-    trace, and every guess that was made.
+    Each option is also a flag of `motorswitch fit`, and is needed only where the source does not
+    say. A list may be given as text with commas. Rows, columns and traces count from 0.
+
+    Parameters
+    ----------
+    source : path, list of paths, array, data frame, dict of columns or Record
+        What to read. Several files are pooled, and their traces named after them.
+    signal : {"state", "speed", "angle", "xy", "dwells", "switches"}, optional
+        What the numbers are: a value per frame, dwell times, or the times of switches.
+    fps : float, optional
+        Frames per second, if there is no time column.
+    traces : {"rows", "columns"}, optional
+        Whether a trace is a row or a column.
+    skip_columns : int, default 0
+        Leading columns to ignore.
+    select : list of int or str, optional
+        The traces to keep, by number or by name, as in `"0,1,6-9"`.
+    columns : list of int or str, optional
+        The columns that hold the signal.
+    time_column : int or str, optional
+        The column of times or frame numbers, or `"none"`.
+    unit : str, optional
+        The unit of the signal: s, ms, min, frames; Hz, rad/s, rpm; rad, deg, turns.
+    time_unit : str, optional
+        The unit of the time column: s, ms, us, min, h or frames.
+    positive : {"ccw", "cw"}, optional
+        The direction of a positive signal. By default CCW, but CW in a trace of 1 and 0.
+    labels : pair of str, optional
+        The names of the two states, the one in the place of CW first.
+    first_state : str, optional
+        The state that a list without states begins with.
+    dataset : str, optional
+        The Excel sheet, TDMS group, or MATLAB or NumPy variable.
+    decimal : {"point", "comma"}, optional
+        The decimal mark.
+    blank_rows : {"skip", "gap"}, optional
+        Whether a blank row is layout or missing data.
+    detector : {"hmm", "hysteresis"}, optional
+        How a trace is idealised: by a hidden Markov model, or by thresholds.
+    threshold : float or pair of float, optional
+        Thresholds set by hand, in Hz for a rotation: T for -T and +T, or the low and the high one.
+    window : int, optional
+        The frames in the running mean to which the thresholds apply.
+    resolution : float, optional
+        The shortest dwell time kept, in seconds; for a list or for states, the known dead time.
+    max_pause : float, default 1.0
+        A pause longer than this, in seconds, is a gap.
+
+    Returns
+    -------
+    Recording
+        The record, what became of each trace, and the guesses.
+
+    Raises
+    ------
+    InputError
+        If the source is damaged, or ambiguous in a way that could change the result. The message
+        names the option that settles it.
+
+    Examples
+    --------
+    >>> from validation import read_recording
+    >>> recording = read_recording([1, 1, 0, 0, 0, 1, 0, 0], signal="state", fps=10)
+    >>> recording.traces[0].n_switches
+    3
+    >>> recording.guesses
+    ('1 is CW and 0 is CCW (--positive).',)
     """
     settings, items = _settings(options), _items(source)
     guesses: list[str] = []
@@ -127,7 +217,7 @@ def _open(table: Table | Record, options: ReadOptions, guesses: list[str]) -> _S
             guesses.append(f"A stored record is read as it is, without {flags}.")
         return _listed(_traces_of(table), table.labels, dict(table.metadata))
     guesses += table.notes
-    layout = find_layout(table, options, guesses)
+    layout = find_roles(table, options, guesses)
     metadata = {"source": table.source, "signal": layout.signal, "read_options": options.given()}
     if layout.signal not in ("dwells", "switches"):
         sampled = Sampled(layout, options, guesses)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from renewal import InputError, Record
-from validation.reading.read import read, read_recording
+from validation import read, read_recording
 
 EXPECTED = Record.from_intervals([0.41, 1.2, 0.3, 2.5], starts_cw=True)
 

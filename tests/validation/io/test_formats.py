@@ -17,10 +17,10 @@ from hypothesis import strategies as st
 from renewal import InputError
 from renewal.support.text import MAX_FILE_BYTES, read_text
 from tests.validation.idealisation.synthetic import FPS, Cell, film, true_record
+from validation import read, read_recording
 from validation.io import limits
-from validation.io.formats import delimited
+from validation.io.formats import text as text_format
 from validation.io.formats.registry import read_columns
-from validation.reading.read import read, read_recording
 
 rng = np.random.default_rng(5)
 TRUTH = true_record(rng, 12, 1.0, 1.0, shape=4)
@@ -85,6 +85,7 @@ def saved_files(draw):
     return kind, text.encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"))
 
 
+@pytest.mark.slow
 @settings(max_examples=5 * settings.default.max_examples)
 @given(saved=saved_files())
 def test_a_file_as_people_save_it_reads_like_the_clean_table(tmp_path_factory, saved):
@@ -132,6 +133,7 @@ def odd_tables(draw):
 
 
 @pytest.mark.filterwarnings("ignore::renewal.ResultWarning")
+@pytest.mark.slow
 @settings(max_examples=20 * settings.default.max_examples)
 @given(
     content=odd_tables()
@@ -236,8 +238,8 @@ def test_reading_leaves_the_callers_array_as_it_was():
 
 @pytest.mark.parametrize("flaw", [None, "", "N/A", "# remark"])
 def test_the_fast_path_of_a_long_file_hides_no_hole(save, monkeypatch, flaw):
-    monkeypatch.setattr(delimited, "_HEAD_BYTES", 2**13)
-    monkeypatch.setattr(delimited, "_CHUNK", 2**10)
+    monkeypatch.setattr(text_format, "_HEAD_BYTES", 2**13)
+    monkeypatch.setattr(text_format, "_CHUNK", 2**10)
     speed = np.tile(SPEED, 6)
     lines = [repr(value) for value in speed.tolist()]
     if flaw is not None:
@@ -343,3 +345,19 @@ def test_what_is_no_table_is_named_for_what_it_is(tmp_path, save):
     ]:
         with pytest.raises(InputError, match=message):
             read(source)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx", "frame"])
+def test_columns_of_text_come_as_written(tmp_path, name):
+    table = pd.DataFrame(
+        {"File": ["a b.csv", "b.csv"], "condition": ["none", "007"], "dose": [0.5, np.nan]}
+    )
+    table.to_csv(tmp_path / "a.csv", sep=";", decimal=",", index=False)
+    table.to_excel(tmp_path / "a.xlsx", index=False, startrow=2)
+    source = table if name == "frame" else tmp_path / name
+    columns = read_columns(source, text=["file", "condition"])
+    assert columns["file"].tolist() == ["a b.csv", "b.csv"]
+    assert columns["condition"].tolist() == ["none", "007"]
+    np.testing.assert_array_equal(columns["dose"], [0.5, np.nan])
+    with pytest.raises(InputError, match="needs a header with the columns 'film'"):
+        read_columns(source, text=["film"])

@@ -5,7 +5,7 @@ import pytest
 
 from renewal import InputError
 from tests.validation.idealisation.synthetic import FPS, Cell, film, score, true_record
-from validation.reading.read import read, read_recording
+from validation import read, read_recording
 
 rng = np.random.default_rng(2)
 TRUTH = true_record(rng, 60, shape=2)

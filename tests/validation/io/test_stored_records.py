@@ -11,8 +11,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from renewal import InputError, Record, Segment
-from validation.io.stored_records import save_record, write_table
-from validation.reading.read import read
+from validation import read, save_record
+from validation.io.csv_output import write_table
 
 FORMULAS = ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", " =1", "a;=1", 'a",=1', "a\n=1", "'=1"]
 texts = st.sampled_from([*FORMULAS, "007", "NaN", "", "a\\", 'b\\"']) | st.text(
@@ -53,6 +53,7 @@ def formulas_in(path):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".npz", ".csv"])
 @given(record=records)
 @example(record=HOSTILE)
@@ -96,8 +97,8 @@ def test_a_csv_saved_again_by_a_spreadsheet_keeps_its_metadata(tmp_path):
     [
         ('"format_version": 1', '"format_version": 2', "format version 2.*upgrade"),
         (",1.5,", ",-1.5,", "line 4.*not positive"),
-        ("0,CCW", "0,CW", "line 4 is not the next interval"),
-        ('"labels"', '"names"', "damaged record: it lacks 'labels'"),
+        ("0,CCW", "0,CW", "line 4 is not the next dwell time"),
+        ('"labels"', '"names"', "stored record .it lacks 'labels'"),
     ],
 )
 def test_an_altered_csv_is_refused(tmp_path, old, new, message):

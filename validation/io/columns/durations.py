@@ -102,7 +102,7 @@ def read_starts(
     options: ReadOptions,
     guesses: list[str],
 ) -> tuple[Floats, Flags]:
-    """The start times in seconds, and which intervals begin after a gap."""
+    """The start times in seconds, and which dwell times begin after a gap."""
     has_unit = options.time_unit or parse_heading(table.name(start)).unit in SECONDS
     if has_unit and duration is not None:
         options = replace(options, unit=None)
@@ -121,14 +121,14 @@ def read_starts(
     tolerance = min(tolerance, 0.1 * np.nanmedian(durations))
     if (early := np.flatnonzero(slack < -np.maximum(tolerance, 0.5 * durations[:-1]))).size:
         raise InputError(
-            f"{table.where(early[0] + 1, start)}: this interval starts {-slack[early[0]]:.6g} s "
+            f"{table.where(early[0] + 1, start)}: this dwell starts {-slack[early[0]]:.6g} s "
             "before the last one ends. Correct it, or give the start times' unit with --time-unit"
         )
     return starts, np.append(False, slack > tolerance)
 
 
 def read_ends_seen(layout: ColumnRoles, table: Table) -> tuple[Flags, Flags]:
-    """Which intervals were seen to begin and to end, if the table says."""
+    """Which dwell times were seen to begin and to end, if the table says."""
 
     def flags(role: str, default: bool) -> Flags:
         if not (columns := layout.having(role)):
@@ -145,7 +145,7 @@ def read_ends_seen(layout: ColumnRoles, table: Table) -> tuple[Flags, Flags]:
 
     start_seen, end_seen = flags("start_seen", True), flags("end_seen", True)
     censored = flags("censored", False)
-    # The watch began within an interval that is marked as censored and has a successor.
+    # The watch began within a dwell time that is marked as censored and has a successor.
     if table.height > 1 and censored[0] and not censored[1]:
         start_seen[0] = censored[0] = False
     return start_seen, end_seen & ~censored

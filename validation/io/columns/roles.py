@@ -67,7 +67,7 @@ class ColumnRoles:
             yield names[places[rows[0]]], self.table.take(rows), rows
 
 
-def find_layout(table: Table, options: ReadOptions, guesses: list[str]) -> ColumnRoles:
+def find_roles(table: Table, options: ReadOptions, guesses: list[str]) -> ColumnRoles:
     if options.skip_columns >= table.width:
         raise InputError(
             f"--skip-columns is {options.skip_columns}, but {table.source} has only "

@@ -144,6 +144,6 @@ def first_state(options: ReadOptions, source: str) -> tuple[int, Labels]:
     if options.first_state is None or state_key(options.first_state) not in keys:
         raise InputError(
             f"{source} does not say which state is which. Give the state of the first complete "
-            f"interval: --first-state {labels[0]} or --first-state {labels[1]}"
+            f"dwell time: --first-state {labels[0]} or --first-state {labels[1]}"
         )
     return (CW if state_key(options.first_state) == keys[0] else CCW), labels

@@ -5,34 +5,63 @@ from __future__ import annotations
 import math
 import re
 import zipfile
+from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from renewal import InputError
 from validation.io.cell_values import find_decimal_mark, is_number
-from validation.io.formats.containers import choose_part, import_extra, refusing_damage
-from validation.io.formats.preamble import find_preamble
-from validation.io.formats.rows import assemble, parse_rows
-from validation.io.limits import check_unpacked_size
+from validation.io.formats.file_format import (
+    ZIP_MARK,
+    FileFormat,
+    NumberedRows,
+    choose_part,
+    import_extra,
+)
+from validation.io.limits import check_unpacked_size, refusing_damage
 from validation.io.options import ReadOptions
 from validation.io.table import CellParser, Table
+from validation.io.text_tables.preamble import find_preamble
+from validation.io.text_tables.rows import assemble, parse_rows
 
+_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_MEMBERS = (b"[Content_Types]", b"xl/", b"docProps")
 _CELL_BYTES = 32
 _CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
-def read_excel(path: Path, options: ReadOptions) -> Table:
+def _recognises(head: bytes, suffix: str) -> bool:
+    if head.startswith(ZIP_MARK):
+        return suffix in _SUFFIXES or any(member in head for member in _MEMBERS)
+    return head.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def _sheets(path: Path) -> dict[str, Any]:
+    """The sheets that are not empty."""
     calamine = import_extra("python_calamine", "excel", path)
+    if zipfile.is_zipfile(path):
+        _check_sizes(path)
+    with path.open("rb") as file:
+        book = calamine.CalamineWorkbook.from_filelike(file)
+    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+    sheets = {name: sheet for name, sheet in sheets.items() if sheet.height}
+    for sheet in sheets.values():
+        check_unpacked_size(_CELL_BYTES * math.prod(n + 1 for n in sheet.end), path.name)
+    return sheets
+
+
+def _possible_rows(path: Path, options: ReadOptions) -> Iterator[NumberedRows]:
     with refusing_damage(path, "a spreadsheet"):
-        if zipfile.is_zipfile(path):
-            _check_sizes(path)
-        with path.open("rb") as file:
-            book = calamine.CalamineWorkbook.from_filelike(file)
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        sheets = {name: sheet for name, sheet in sheets.items() if sheet.height}
-        for sheet in sheets.values():
-            check_unpacked_size(_CELL_BYTES * math.prod(n + 1 for n in sheet.end), path.name)
+        sheets = [sheet.to_python(skip_empty_area=False) for sheet in _sheets(path).values()]
+    for rows in sheets:
+        cells = [[f"{c:.15g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
+        yield range(1, len(rows) + 1), cells
+
+
+def _read(path: Path, options: ReadOptions) -> Table:
+    with refusing_damage(path, "a spreadsheet"):
+        sheets = _sheets(path)
         tables = [name for name, sheet in sheets.items() if _has_numbers(sheet)]
         is_clear = len(tables) == 1 and options.dataset is None
         name = tables[0] if is_clear else choose_part(list(sheets), path, options)
@@ -83,3 +112,6 @@ def _cell_text(cell: Any) -> str:
         return str(cell)
     text = repr(cell).removesuffix(".0")
     return f"{text}e0" if "." in text and "e" not in text else text
+
+
+FORMAT = FileFormat(_recognises, _read, _possible_rows)

@@ -11,14 +11,25 @@ from typing import Any
 import numpy as np
 
 from renewal.support.text import read_bytes
-from validation.io.formats.containers import import_extra, refusing_damage
-from validation.io.limits import check_unpacked_size
+from validation.io.arrays import from_variables
+from validation.io.formats.file_format import FileFormat, import_extra
+from validation.io.limits import check_unpacked_size, refusing_damage
+from validation.io.options import ReadOptions
+from validation.io.table import Table
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15
 
 
-def load_mat(path: Path) -> dict[str, Any]:
+def _recognises(head: bytes, suffix: str) -> bool:
+    return head.startswith((b"MATLAB 5", b"MATLAB 7", b"\x89HDF")) or suffix == ".mat"
+
+
+def _read(path: Path, options: ReadOptions) -> Table:
+    return from_variables(_variables(path), path.name, options)
+
+
+def _variables(path: Path) -> dict[str, Any]:
     header = read_bytes(path, _HEADER_BYTES)
     with refusing_damage(path, "a MATLAB file"):
         if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
@@ -78,3 +89,6 @@ def _load_hdf5(path: Path, *, is_matlab: bool) -> dict[str, Any]:
         check_unpacked_size(sum(8 * (item.size or 0) for item in datasets.values()), path.name)
         # MATLAB stores a matrix by columns.
         return {name: item[()].T if is_matlab else item[()] for name, item in datasets.items()}
+
+
+FORMAT = FileFormat(_recognises, _read)

@@ -1,13 +1,10 @@
-"""Tables from arrays, data frames and binary files."""
+"""Tables from arrays, data frames and named variables."""
 
 from __future__ import annotations
 
-import importlib
-import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -16,20 +13,6 @@ from renewal import InputError
 from validation.io.limits import check_trace_count, check_unpacked_size
 from validation.io.options import ReadOptions, choose, listing
 from validation.io.table import CellParser, Table, side_by_side
-
-
-@contextmanager
-def refusing_damage(path: Path, kind: str) -> Iterator[None]:
-    """Other people's parsers meet a damaged file with errors of every type."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{path.name} cannot be read as {kind} ({str(error)[:200] or type(error).__name__}). "
-            "Check that it is whole, and holds plain numbers or text"
-        ) from error
 
 
 def from_array(data: Any, source: str) -> Table:
@@ -86,23 +69,15 @@ def from_frame(frame: Any) -> Table:
     return from_columns(columns, "the data frame")
 
 
-def read_npy(path: Path) -> Table:
-    with refusing_damage(path, "a NumPy array"):
-        # Mapping the file checks its size against its header before memory is taken.
-        array = np.array(np.load(path, mmap_mode="r", allow_pickle=False))
-    return from_array(array, path.name)
-
-
-def load_npz(path: Path) -> dict[str, Any]:
-    arrays = {}
-    with refusing_damage(path, "a NumPy archive"), zipfile.ZipFile(path) as archive:
-        check_unpacked_size(sum(member.file_size for member in archive.infolist()), path.name)
-        check_trace_count(len(archive.infolist()), path.name)
-        for member in archive.namelist():
-            with archive.open(member) as file:
-                array = np.lib.format.read_array(file, allow_pickle=False)
-            arrays[member.removesuffix(".npy")] = array
-    return arrays
+def as_rows(columns: Any) -> tuple[range, list[list[str]]]:
+    """The header and the rows of a data frame or a dict, as text, numbered from -1."""
+    names = list(getattr(columns, "columns", columns))
+    cells = zip_longest(*(columns[name] for name in names))
+    rows = [
+        ["" if c is None or str(c) in ("nan", "<NA>") else str(c) for c in row]
+        for row in [names, *cells]
+    ]
+    return range(-1, len(rows) - 1), rows
 
 
 def from_variables(variables: Mapping[str, Any], source: str, options: ReadOptions) -> Table:
@@ -126,42 +101,3 @@ def from_variables(variables: Mapping[str, Any], source: str, options: ReadOptio
     del arrays[matrices[0]]
     traces = matrix.T if matrix.shape[0] in lengths else matrix
     return from_columns(arrays | {f"{matrices[0]} {i}": t for i, t in enumerate(traces)}, source)
-
-
-def read_tdms(path: Path, options: ReadOptions) -> Table:
-    nptdms = import_extra("nptdms", "tdms", path)
-    with refusing_damage(path, "TDMS"), nptdms.TdmsFile.open(path) as file:
-        groups = [group.name for group in file.groups() if any(map(len, group.channels()))]
-        channels = [c for c in file[choose_part(groups, path, options)].channels() if len(c)]
-        check_unpacked_size(8 * sum(map(len, channels)), path.name)
-        columns = {}
-        steps = {channel.properties.get("wf_increment") for channel in channels}
-        # LabVIEW stores an increment of 1 where none was set.
-        if len(steps) == 1 and (step := steps.pop()) not in (None, 1.0):
-            columns["time (s)"] = step * np.arange(max(map(len, channels)))
-        for channel in channels:
-            unit = channel.properties.get("unit_string")
-            columns[f"{channel.name} ({unit})" if unit else channel.name] = channel[:]
-        is_cut = file.file_status.incomplete_final_segment
-    notes = [f"{path.name} was cut short; it is read as far as it goes."] * is_cut
-    return replace(from_columns(columns, path.name), notes=notes)
-
-
-def choose_part(names: Sequence[str], path: Path, options: ReadOptions) -> str:
-    if not names:
-        raise InputError(f"{path.name} holds no data")
-    places = range(len(names))
-    chosen = places if options.dataset is None else choose([options.dataset], names, "--dataset")
-    if len(chosen) > 1:
-        raise InputError(f"{path.name} holds {listing(names)}. Choose one with --dataset")
-    return names[chosen[0]]
-
-
-def import_extra(module: str, extra: str, path: Path) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"reading {path.name} needs the extra {extra!r}. Install it with: "
-            f"python -m pip install 'motorswitch[{extra}]'"
-        ) from error

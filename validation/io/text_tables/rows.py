@@ -1,16 +1,25 @@
-"""From rows of cells, as a text file or a sheet has them, to a `Table`."""
+"""Lines become rows of cells, and rows, of a text file or of a sheet, become a `Table`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from renewal import InputError
+from validation.io.cell_values import find_decimal_mark
+from validation.io.headers import fold
 from validation.io.limits import check_unpacked_size
+from validation.io.options import listing
 from validation.io.table import CellParser, Floats, Table
+
+COMMENT = re.compile(r"\s*(#(?!N/A|NV|DIV/0|VALUE|NUM|REF|NAME\?|NULL)|%|//|```)")
+_MOST_LINES_IN_A_CELL = 20
 
 
 class Block(NamedTuple):
@@ -22,6 +31,45 @@ class Block(NamedTuple):
     lines: Sequence[int]
     blanks: Sequence[int] = ()
     voids: Sequence[int] = ()
+
+
+def split_rows(
+    lines: Sequence[str], first: int, delimiter: str | None, source: str, *, verbatim: bool = False
+) -> tuple[Sequence[int], list[list[str]]]:
+    """The number of each row's line, counted from `first`, and its cells.
+
+    Comments and spaces before a cell are left out, unless `verbatim`.
+    """
+    numbers: Sequence[int] = range(first, first + len(lines))
+    text = "".join(lines)
+    if not verbatim and any(sign in text for sign in "#%/`"):
+        numbers = [n for n, line in zip(numbers, lines, strict=True) if not COMMENT.match(line)]
+        lines = [lines[number - first] for number in numbers]
+    if delimiter is None:
+        lines = [line.replace("\t", " ").strip(" ") for line in lines]
+    elif delimiter != "\t" and not verbatim and any(map(str.isspace, lines)):
+        lines = ["" if line.isspace() else line for line in lines]
+    has_quotes = '"' in text
+    reader = csv.reader(
+        (line + "\n" for line in lines) if has_quotes else lines,
+        delimiter=delimiter or " ",
+        skipinitialspace=not verbatim,
+    )
+    starts, rows = [0], []
+    try:
+        if not has_quotes:  # so each line is a row
+            return numbers, list(reader)
+        for row in reader:
+            if reader.line_num - starts[-1] > _MOST_LINES_IN_A_CELL + 1 and not verbatim:
+                raise csv.Error("a quotation mark is not closed")
+            rows.append(row)
+            starts.append(reader.line_num)
+    except csv.Error as error:
+        line = numbers[starts[-1] if has_quotes else reader.line_num - 1]
+        raise InputError(
+            f"{source}, line {line}: {error}. Check that this is a table, and its quotes"
+        ) from error
+    return [numbers[start] for start in starts[:-1]], rows
 
 
 def parse_rows(rows: Sequence[Sequence[Any]], lines: Sequence[int], parser: CellParser) -> Block:
@@ -68,6 +116,26 @@ def assemble(
     if names is not None:
         _check_width(table, names)
     return table
+
+
+def below_header(
+    readings: Iterable[tuple[Sequence[int], list[list[str]]]],
+    names: Sequence[str],
+    source: str,
+    decimal: str | None,
+) -> tuple[Table, dict[int, list[str]]]:
+    """The table under the first row that has all `names`, and its columns' cells as written."""
+    for lines, rows in readings:
+        for start, header in enumerate(rows, 1):
+            if set(names) <= set(map(fold, header)):
+                body = [row for row in rows[start:] if "".join(row).strip()]
+                cells = [cell for row in body for cell in row]
+                parser = CellParser(decimal or find_decimal_mark(cells, None))
+                block = parse_rows(rows[start:], lines[start:], parser)
+                table = assemble([block], source, header, parser, (), "line")
+                columns = enumerate(zip_longest(*body, fillvalue=""))
+                return table, {place: [cell.strip() for cell in each] for place, each in columns}
+    raise InputError(f"{source} needs a header with the columns {listing(names)}")
 
 
 def _join(blocks: Sequence[Block], source: str) -> tuple[Floats, NDArray[np.int32] | None, Any]:
