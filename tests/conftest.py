@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 # The tests run in one process a core, so more threads only get in each other's way.
 for _library in ("OMP", "OPENBLAS"):
@@ -11,6 +11,9 @@ for _library in ("OMP", "OPENBLAS"):
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}
 settings.register_profile("quick", max_examples=20, derandomize=True, **_COMMON)
 settings.register_profile("deep", max_examples=400, print_blob=True, **_COMMON)
+settings.register_profile(
+    "first-failure", settings.get_profile("quick"), phases=[Phase.explicit, Phase.generate]
+)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

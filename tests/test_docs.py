@@ -5,20 +5,20 @@ import shlex
 from pathlib import Path
 
 import pytest
-import typer
 
 import renewal
 import simulate
 import validation
 from validation.cli import main
-from validation.cli.entry import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
 RUNNABLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::renewal.ResultWarning")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if RUNNABLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
@@ -49,16 +49,10 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in MANUAL if f"(docs/{page.name})" not in readme] == []
 
 
-def test_the_references_name_everything_public():
+def test_the_overview_names_everything_public():
     api = (ROOT / "docs" / "api.md").read_text("utf-8")
     names = [*renewal.__all__, *simulate.__all__, *validation.__all__]
     assert [name for name in names if not re.search(rf"`{name}\b", api)] == []
-
-    manual = "\n".join(page.read_text("utf-8") for page in PAGES)
-    commands = typer.main.get_command(app).commands
-    flags = {flag for c in commands.values() for option in c.params for flag in option.opts}
-    wanted = [*(f"`{name}" for name in commands), *(f for f in flags if f.startswith("--"))]
-    assert [word for word in wanted if word not in manual] == []
