@@ -15,8 +15,8 @@ from .fitting.likelihoods.exact import log_likelihood as log_likelihood
 from .fitting.mechanics.inference import MechanicsFit as MechanicsFit
 from .fitting.mechanics.inference import fit_mechanics as fit_mechanics
 from .fitting.mechanics.nearest import nearest_linear as nearest_linear
+from .fitting.quantity import Quantity as Quantity
 from .fitting.result import Fit as Fit
-from .fitting.result import Quantity as Quantity
 from .io.recording import Recording as Recording
 from .io.stored_records import save_record as save_record
 from .reading.read import read as read
