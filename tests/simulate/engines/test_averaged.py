@@ -42,6 +42,7 @@ def peak(record):
         (["motor.mirror_offset=0.1"], 50_000, 0.434, 0.434, 0.477, 1.21, 3.97),
     ],
 )
+@pytest.mark.slow
 def test_the_reference_values(settings, switches, mean_ccw, mean_cw, cv_ccw, peak_hz, peak_ratio):
     record = simulate(load_parameters(overrides=settings), switches=switches, seed=1)
     assert record.metadata["engine"] == "averaged"
@@ -79,6 +80,7 @@ def test_viscous_and_constant_loads_give_one_curve(friction, stators):
     assert 0.995 * slower < speed < 1.005 * faster
 
 
+@pytest.mark.slow
 def test_without_fuel_the_filament_is_in_equilibrium():
     stiffnesses, depths = np.array([0.5, 1, 2]), np.array([0, 1, 0.5])
     filament = Filament(wells=3, spacing=8, stiffness=stiffnesses, depth=depths, jump_rate=20)

@@ -16,6 +16,7 @@ from tests.simulate import brute_force
 from tests.simulate.support import QUICK, constant, follow, z_score
 
 
+@pytest.mark.slow
 def test_the_engines_unwind_the_papers_filament_alike():
     plan, times = make_plan(Parameters(), "heun", None), [0.0, 0.1, 0.2]
     state = start_lanes(plan, np.random.SeedSequence(1), at_switch=True)
@@ -50,6 +51,7 @@ def test_the_engines_unwind_the_papers_filament_alike():
         assert (z_score(resolved - averaged + mean[..., None], mean, 0.015) < 4) == agrees
 
 
+@pytest.mark.slow
 def test_the_engines_give_one_distribution_of_dwell_times():
     resolved = simulate(QUICK, switches=400, engine="heun", seed=1).dwells.duration
     averaged, control = (
@@ -78,6 +80,7 @@ def test_the_engines_give_one_distribution_of_dwell_times():
         ),
     ],
 )
+@pytest.mark.slow
 def test_auto_picks_an_engine_and_says_why(parameters, engine, reason):
     plan = make_plan(parameters, "auto", None)
     assert plan.name == engine and reason in plan.reason and not plan.warning

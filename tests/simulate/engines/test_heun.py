@@ -34,6 +34,7 @@ def speeds_and_propensities(parameters, span, dt=None):
 
 
 @pytest.mark.parametrize("torque", [0, 40])
+@pytest.mark.slow
 def test_the_default_step_agrees_with_the_steady_state(torque):
     speeds, propensities = speeds_and_propensities(constant(torque), 0.06)
     exact = steady_state(Motor(), torque)
@@ -44,6 +45,7 @@ def test_the_default_step_agrees_with_the_steady_state(torque):
     assert z_score(propensities, other.switch_rate, 0.02) > 3.5
 
 
+@pytest.mark.slow
 def test_the_bias_of_a_coarse_step_is_foretold():
     speed_bias, switching_bias = step.step_bias(constant(0), 1e-8)
     speeds, propensities = speeds_and_propensities(constant(0), 0.2, dt=1e-8)
@@ -56,6 +58,7 @@ def test_the_bias_of_a_coarse_step_is_foretold():
     assert "too coarse" in record.metadata["warnings"][0]
 
 
+@pytest.mark.slow
 def test_the_step_follows_the_parameters():
     default = step.default_step(constant(0))
     assert default / 20 < step.default_step(constant(0, friction=1.7e-4)) < default / 5
@@ -81,6 +84,7 @@ def test_steps_below_any_lattice_are_judged_too():
     ],
 )
 @pytest.mark.filterwarnings("ignore:each of the")
+@pytest.mark.slow
 def test_fast_switching_agrees_with_the_full_master_equation(parameters):
     motor, torque = parameters.motor, parameters.load.torque
     duration = 1.5e8 * step.default_step(parameters)
@@ -95,6 +99,7 @@ def test_fast_switching_agrees_with_the_full_master_equation(parameters):
     assert z_score(switch_rates(record), 2 / (1 / ccw + 1 / cw), 0.02) > 3.5
 
 
+@pytest.mark.slow
 def test_twelve_stators():
     gentle = {"barrier_position": 0.15, "stroke_start": 0.3, "barrier_height": 15}
     angles = np.arange(12) * Motor().period / 12
@@ -116,6 +121,7 @@ def test_twelve_stators():
 
 
 @pytest.mark.parametrize("friction", [0.01, 0.1])
+@pytest.mark.slow
 def test_viscous_and_constant_loads_give_one_curve(friction):
     motor = Motor(switch_rate=0, friction=0.017)
     parameters = Parameters(motor, Filament(wells=1), Load(friction=friction))
@@ -129,6 +135,7 @@ def test_viscous_and_constant_loads_give_one_curve(friction):
         assert (z_score(speeds, crossing, 0.02) < 3.5) == agrees
 
 
+@pytest.mark.slow
 def test_a_loaded_motor_agrees_with_the_plain_loop():
     steps, dt, twist = 500_000, 3e-9, 30.0
     rng = np.random.default_rng(1)
@@ -143,6 +150,7 @@ def test_a_loaded_motor_agrees_with_the_plain_loop():
     assert z_score(differences, 0) < 3.5 < z_score(differences + 0.8 * plain, 0)
 
 
+@pytest.mark.slow
 def test_without_fuel_rotor_and_filament_are_in_equilibrium():
     motor = Motor(delta_g=0, friction=0.017, switch_rate=0, hop_rate=1e4)
     stiffnesses, depths = np.array([20, 40, 80]), np.array([0, 1, 0.5])

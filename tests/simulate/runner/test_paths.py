@@ -10,6 +10,7 @@ from tests.simulate.support import QUICK, constant, z_score
 @pytest.mark.parametrize(
     ("parameters", "engine", "duration"), [(Parameters(), "averaged", 20), (QUICK, "heun", 0.25)]
 )
+@pytest.mark.slow
 def test_samples_and_events_tell_one_story(parameters, engine, duration):
     path = sample_path(parameters, duration=duration, at_switch=True, engine=engine, seed=1)
     assert_allclose(path.time, np.arange(round(duration * 1000) + 1) / 1000)
@@ -44,6 +45,7 @@ def test_every_hop_moves_the_rotor_half_a_period():
     assert_array_equal(path.torque, np.where(path.cw, -30, 30))
 
 
+@pytest.mark.slow
 def test_the_rotors_angle_lies_on_the_surfaces_of_its_state():
     parameters = constant(0, stator_angles=0.07, mirror_offset=0.2, switch_rate=3e3, friction=0.017)
     path = sample_path(parameters, duration=0.03, interval=1e-4, seed=1)

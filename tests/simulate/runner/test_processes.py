@@ -41,6 +41,7 @@ def has_switches(checkpoint):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_run_resumes_after_a_signal(name, unbroken, tmp_path):
     checkpoint = tmp_path / "run.checkpoint"
     script = f"""{SCRIPT}
@@ -65,6 +66,7 @@ except Interrupted as stop:
     assert simulate(PARAMETERS, switches=SWITCHES, checkpoint=checkpoint) == unbroken
 
 
+@pytest.mark.slow
 def test_a_cpu_without_vector_extensions_and_nowhere_to_cache(tmp_path):
     install, blocked = tmp_path / "simulate", tmp_path / "simulate" / "__pycache__"
     shutil.copytree(

@@ -43,6 +43,7 @@ def interrupt_after(slices, monkeypatch):
 
 
 @pytest.mark.parametrize("request_", REQUESTS)
+@pytest.mark.slow
 def test_one_seed_gives_one_record(request_, tmp_path, monkeypatch):
     whole = simulate(**request_, seed=1, workers=1)
     assert len(whole.traces) > 1
@@ -73,6 +74,7 @@ def test_replicas_never_share_a_stream():
     assert len(groups) > 2 and np.unique(words).size == np.size(words)
 
 
+@pytest.mark.slow
 def test_unfinished_dwell_times_are_censored_and_replicas_are_stationary():
     plan, span = make_plan(QUICK, "auto", None), 0.02
     segments = []

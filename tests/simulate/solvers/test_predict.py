@@ -33,6 +33,7 @@ predicted = cache(predict)
         ({"motor__mirror_offset": 0.1}, 0.434, 0.434, 0.477, 1.21, 3.97),
     ],
 )
+@pytest.mark.slow
 def test_reference_values(values, mean_ccw, mean_cw, cv_ccw, peak_hz, ratio):
     found = predicted(motor_with(**values)).to_dict()
     assert found["mean_ccw_s"] == pytest.approx(mean_ccw, rel=5e-3)
@@ -52,6 +53,7 @@ def test_the_reported_error_is_the_distance_to_a_much_finer_lattice():
     assert actual < 2 * prediction.error < 1e-3
 
 
+@pytest.mark.slow
 def test_the_exact_peak_is_the_top_of_the_exact_spectrum():
     prediction, frequency = predicted(Parameters()), np.r_[0, np.linspace(0.8, 1, 101)]
     psd = prediction.exact_psd(frequency)
@@ -77,6 +79,7 @@ def test_an_old_motor_has_wound_up_until_its_torque_balances_the_drag():
     assert course.torque[-1] == pytest.approx(drag, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_exact_spectrum_sees_the_correlation_that_the_renewal_spectrum_misses():
     parameters = motor_with(motor__switch_rate=1.5)
     with pytest.warns(ResultWarning, match="correlate"):

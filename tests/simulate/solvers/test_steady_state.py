@@ -59,6 +59,7 @@ def test_stall_and_other_reference_points():
         (Motor(stators=4), 150),
     ],
 )
+@pytest.mark.slow
 def test_against_the_full_master_equation(motor, torque, cw):
     state = steady_state(motor, torque, cw=cw)
     exact = brute_force.solve(motor, torque, held=cw, nodes=6000)
@@ -132,6 +133,7 @@ def test_the_solvers_for_few_and_for_many_states_agree(motor, monkeypatch):
     assert_allclose(iterated.excess, direct.excess, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_rigid_stators_slow_each_other():
     speeds = [steady_state(Motor(stators=n), 0).speed_hz for n in (1, 3, 5, 7, 9)]
     assert np.all(np.diff(speeds) < 0) and speeds[-1] > 0

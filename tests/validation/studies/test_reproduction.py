@@ -8,6 +8,7 @@ from validation.studies.reproduction import beyond, rotor
 from validation.studies.reproduction.claims import CALIBRATION, NOT_REPRODUCED, REPRODUCED
 
 
+@pytest.mark.slow
 def test_a_shortened_reproduction_gives_its_page_and_verdicts(tmp_path, monkeypatch):
     monkeypatch.setattr(rotor, "HEUN_SECONDS", 0.1)
     few = {"filament.wells": ("wells", [1, 10]), "filament.stiffness": ("stiffness", [100])}
@@ -25,6 +26,7 @@ def test_a_shortened_reproduction_gives_its_page_and_verdicts(tmp_path, monkeypa
         assert [row["verdict"] for row in csv.DictReader(file)] == [c.verdict for c in claims]
 
 
+@pytest.mark.slow
 def test_a_motor_of_twice_the_speed_does_not_reproduce(monkeypatch):
     loads, speeds, equilibrium = rotor.solved_curve()
     monkeypatch.setattr(rotor, "solved_curve", lambda: (loads, 2 * speeds, 2 * equilibrium))

@@ -11,6 +11,7 @@ from validation import fit_mechanics
 CONSTANT = Parameters().with_values({"load.kind": "constant", "load.torque": 40})
 
 
+@pytest.mark.slow
 def test_under_a_constant_load_it_is_the_textbook_estimate_of_a_rate():
     record = TwoState(Exponential(2.5), Exponential(2.5)).sample(900, 0)
     found = fit_mechanics(record, ["motor.switch_rate"], CONSTANT)
@@ -23,6 +24,7 @@ def test_under_a_constant_load_it_is_the_textbook_estimate_of_a_rate():
     assert math.log(high / low) == pytest.approx(2 * 1.96 * error, rel=0.01)
 
 
+@pytest.mark.slow
 def test_it_recovers_three_parameters_from_a_wrong_start():
     start = Parameters().with_values({"filament.wells": 4})
     truth = {"motor.switch_rate": 0.2, "motor.cw_preference": 0.6, "filament.spacing": 190.0}
@@ -44,12 +46,14 @@ def test_parameters_with_the_same_effect_are_named():
     assert found.to_dict()["estimates"]["motor.switch_rate"]["ci"] is None
 
 
+@pytest.mark.slow
 def test_a_motor_that_cannot_describe_the_record_is_said_to_fail():
     record = TwoState(Gamma(4, 8), Gamma(4, 8)).sample(500, 2)
     with pytest.warns(ResultWarning, match="does not describe the record"):
         fit_mechanics(record, ["motor.switch_rate"], CONSTANT)
 
 
+@pytest.mark.slow
 def test_cells_that_differ_widen_the_ci():
     def width(rates):
         records = [TwoState(Exponential(k), Exponential(k)).sample(100, n) for n, k in rates]
