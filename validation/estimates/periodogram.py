@@ -28,6 +28,7 @@ class Stretch(NamedTuple):
     times: Floats
     levels: Floats
     trace: str
+    frame: float | None
 
     @property
     def length(self) -> float:
@@ -65,7 +66,7 @@ def _cut(segment: Segment, longest: float, frame: float | None) -> Iterator[Stre
     firsts, lasts = np.searchsorted(times, cuts[:-1], "right"), np.searchsorted(times, cuts[1:])
     for start, end, first, last in zip(cuts, cuts[1:], firsts, lasts, strict=False):
         inner = np.concatenate(([start], times[first:last], [end])) - start
-        yield Stretch(inner, levels[first - 1 : last], segment.trace)
+        yield Stretch(inner, levels[first - 1 : last], segment.trace, frame)
 
 
 def highest_frequency(record: Record) -> float:
@@ -75,14 +76,14 @@ def highest_frequency(record: Record) -> float:
     return float(min(max(12 / median, 2 / short), nyquist))
 
 
-def binned(parts: Sequence[Stretch], edges: Floats, frame: float | None) -> Binned:
+def binned(parts: Sequence[Stretch], edges: Floats) -> Binned:
     """The ordinates at each stretch's own Fourier frequencies, where its mean has no effect."""
     sums = np.zeros((4, len(parts), edges.size - 1))
     # Of all stretches: by its own switches, a busy one would get more weight, and bias the mean.
     rate = sum(part.times.size for part in parts) / sum(part.length for part in parts)
     for row, part in enumerate(parts):
         most = min(max(round(32 * rate * part.length), 256), _MOST_MODES)
-        for frequency, power in _fourier_ordinates(part, edges[-1], most, frame):
+        for frequency, power in _fourier_ordinates(part, edges[-1], most):
             # The factor keeps an ordinate that lies on an edge in one bin in any unit of time.
             bounds = np.searchsorted(frequency, edges * (1 - 1e-9))
             filled = np.flatnonzero(np.diff(bounds))
@@ -92,9 +93,7 @@ def binned(parts: Sequence[Stretch], edges: Floats, frame: float | None) -> Binn
     return Binned(*sums)
 
 
-def _fourier_ordinates(
-    part: Stretch, highest: float, most: int, frame: float | None
-) -> Iterator[tuple[Floats, Floats]]:
+def _fourier_ordinates(part: Stretch, highest: float, most: int) -> Iterator[tuple[Floats, Floats]]:
     """Far more ordinates than switches add nothing, so ever fewer are taken at high frequency."""
     last = math.floor(highest * part.length * (1 + 1e-9))
     jumps, done, stride = part.jumps(), 0, 1
@@ -103,11 +102,11 @@ def _fourier_ordinates(
         step = stride / part.length
         frequency = step * np.arange(first, first + n, dtype=float)
         sums = _on_even_grid(part.times, jumps, first * step, step, n)
-        yield frequency, _power(sums, frequency, part.length, frame)
+        yield frequency, _power(sums, frequency, part.length, part.frame)
         done, stride = (first + n - 1) * stride, stride * _THINNING
 
 
-def periodogram(part: Stretch, frequency: Floats, mean: float, frame: float | None) -> Floats:
+def periodogram(part: Stretch, frequency: Floats, mean: float) -> Floats:
     """At any positive frequencies, after subtracting `mean` from χ."""
     jumps, n = part.jumps(mean), frequency.size
     step = (frequency[-1] - frequency[0]) / max(n - 1, 1)
@@ -117,7 +116,7 @@ def periodogram(part: Stretch, frequency: Floats, mean: float, frame: float | No
     else:
         order, sums = np.argsort(frequency), np.empty(n, dtype=complex)
         sums[order] = _anywhere(part.times, jumps, frequency[order])
-    return _power(sums, frequency, part.length, frame)
+    return _power(sums, frequency, part.length, part.frame)
 
 
 def _power(sums: Complexes, frequency: Floats, length: float, frame: float | None) -> Floats:

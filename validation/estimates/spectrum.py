@@ -121,12 +121,12 @@ def _at(frequency: Floats, parts: Sequence[Stretch], record: Record) -> Estimate
     means = np.bincount(traces, [p.time_in_cw for p in parts]) / np.bincount(traces, lengths)
     shares, power = lengths / lengths.sum(), np.zeros(frequency.size)
     for part, mean, share in zip(parts, means[traces], shares, strict=True):
-        power += share * periodogram(part, frequency, mean, record.frame_interval)
+        power += share * periodogram(part, frequency, mean)
     return _with_band(frequency, power, 1 / (shares @ shares))
 
 
 def _in_bins(edges: Floats, parts: Sequence[Stretch], record: Record) -> Estimate:
-    sums = binned(parts, edges, record.frame_interval)
+    sums = binned(parts, edges)
     count = sums.ordinates.sum(axis=0)
     filled = count > 0
     # The ordinates of a telegraph signal rise and fall together, with the number of switches
@@ -134,7 +134,7 @@ def _in_bins(edges: Floats, parts: Sequence[Stretch], record: Record) -> Estimat
     if resamples_cells(record):
         scatter = _relative_variance(sums.ordinates, sums.power, _trace_numbers(parts))
     else:
-        short = binned(stretches(record, record.duration / _PARTS), edges, record.frame_interval)
+        short = binned(stretches(record, record.duration / _PARTS), edges)
         scatter = _relative_variance(short.ordinates, short.power, np.arange(len(short.ordinates)))
         scatter *= np.minimum(short.ordinates.sum(axis=0) / np.maximum(count, 1), 1)
     count = count[filled]

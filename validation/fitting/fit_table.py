@@ -192,7 +192,7 @@ class TableObjective(WhittleObjective):
             record = model.sample(round(length / mean), rng)
             if table.frame:
                 record = sample_frames(record, table.frame)
-            sums = binned(stretches(record), table.edges, table.frame)
+            sums = binned(stretches(record), table.edges)
             ratios[i], biases[i] = sums.power[0] / np.maximum(sums.ordinates[0], 1), record.cw_bias
         shrink, ordinates = math.sqrt(length / self.duration), self.data[1, :-1]
         ratios = 1 + shrink * (ratios / np.maximum(ratios.mean(axis=0), 1e-300) - 1)

@@ -75,7 +75,7 @@ class SpectrumObjective(WhittleObjective, TestableObjective):
         median = float(dwell_times.sample("").quantile(0.5))
         nyquist = (0.5 - 1e-6) / instrument.frame if instrument.frame else math.inf
         edges = bin_edges(1 / lengths.max(), min(12 / median, nyquist), median, cycle, irregularity)
-        sums = binned(parts, edges, instrument.frame)
+        sums = binned(parts, edges)
         count, power, centre, square = (total.sum(axis=0) for total in sums)
         if (used := (count > 0) & (power > 0)).sum() < 6:
             raise InputError(
