@@ -12,8 +12,8 @@ import numpy as np
 from renewal.arguments import Complexes, Floats
 from renewal.errors import ResultWarning
 
-# A rise above S(0) smaller than this could be rounding.
-_LEAST_RISE = 1e-9
+# A spectrum has a peak if it rises above S(0) by more than this share. Less could be rounding.
+LEAST_RISE = 1e-9
 _PER_DECADE = 24
 _ZOOM = np.linspace(0, 1, 25)
 _AROUND_A_LINE = 1 + np.array([-1e-3, -1e-6, 0, 1e-6, 1e-3])
@@ -53,15 +53,15 @@ def find_peak(
         omega, S = np.append(omega, more), np.append(S, spectrum(more))
     at_zero, inner = S[0], S[1:-1]
     is_top = (inner >= S[:-2]) & (inner > S[2:])
-    is_top &= inner > (1 + _LEAST_RISE / 10) * np.minimum(S[:-2], S[2:])
-    is_top |= (inner == S.max()) & (inner > at_zero * (1 + _LEAST_RISE))
+    is_top &= inner > (1 + LEAST_RISE / 10) * np.minimum(S[:-2], S[2:])
+    is_top |= (inner == S.max()) & (inner > at_zero * (1 + LEAST_RISE))
     tops = np.flatnonzero(is_top) + 1
     if not tops.size:
         return None
 
     seen = [(omega, S)]
     centre, height = _climb(spectrum, omega[tops - 1], omega[tops + 1], seen)
-    if not height > at_zero * (1 + _LEAST_RISE):
+    if not height > at_zero * (1 + LEAST_RISE):
         return None
     width = _width(spectrum, centre, (height + at_zero) / 2, seen)
     if width < 1e-12 * centre:

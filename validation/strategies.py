@@ -19,16 +19,14 @@ except ImportError as error:
 
 from renewal import (
     Delayed,
-    Exponential,
-    Gamma,
-    InverseGaussian,
     Mixture,
     PiecewiseLinear,
     Propensity,
     TwoState,
-    Weibull,
 )
 from renewal.arguments import count
+from renewal.families.parametric import Parametric
+from renewal.families.registry import FAMILIES
 from simulate import Filament, Load, Motor, Parameters
 from simulate.model.parameters import WINDOW_SHAPES
 
@@ -108,15 +106,20 @@ def _piecewise(draw: st.DrawFn, unit: float, extreme: bool, max_knots: int) -> P
 
 
 def _any_law(unit: float, extreme: bool) -> st.SearchStrategy[Propensity]:
-    factor = 1e4 if extreme else 4
-    times, rates = _around(unit, factor), _around(1 / unit, factor)
-    plain: st.SearchStrategy[Propensity] = st.one_of(
-        st.builds(Exponential, rates),
-        _piecewise(unit, extreme, 5),
-        st.builds(Gamma, _around(10, 100) if extreme else _around(2, 4), rates),
-        st.builds(InverseGaussian, times, _around(4 * unit, 100 if extreme else 4)),
-        st.builds(Weibull, _around(3, 10) if extreme else _around(2, 2.5), times),
-    )
+    times = _around(unit, 1e4 if extreme else 4)
+    first, *others = (_of_family(family, unit, extreme) for family in FAMILIES)
+    plain = st.one_of(first, _piecewise(unit, extreme, 5), *others)
     shares = _around(0.007, 100) if extreme else _around(0.3, 2)
     mixtures = st.builds(lambda a, b, w: Mixture([a, b], [w, 1 - w]), plain, plain, shares)
     return plain | st.builds(Delayed, plain, times) | mixtures
+
+
+def _of_family(
+    family: type[Parametric], unit: float, extreme: bool
+) -> st.SearchStrategy[Propensity]:
+    values = []
+    for variable in family._variables.values():
+        low, high = variable.extreme if extreme else variable.moderate
+        scale = {"s": unit, "1/s": 1 / unit, "": 1.0}[variable.unit]
+        values.append(_around(scale * math.sqrt(low * high), math.sqrt(high / low)))
+    return st.builds(family, *values)

@@ -8,9 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from renewal import InputError, PiecewiseLinear, Propensity
 from renewal.arguments import Floats
+from renewal.errors import InputError
 from renewal.families.dwell_sample import DwellSample
+from renewal.families.piecewise_linear import PiecewiseLinear
+from renewal.families.propensity import Propensity
 from renewal.families.shapes import Range, Shape
 
 Family = Callable[..., Propensity]
@@ -52,7 +54,7 @@ class Custom(Shape):
     def law(self, values: Floats) -> Propensity:
         return self.family(**dict(zip(self.units, values.tolist(), strict=True)))
 
-    def starts(self, sample: DwellSample) -> Floats:
+    def guesses(self, sample: DwellSample) -> Floats:
         steps = np.eye(self._typical.size)
         return self._typical * 4.0 ** np.vstack((0 * steps[0], steps, -steps))
 

@@ -40,6 +40,15 @@ class DwellSample:
     def quantile(self, level: Floats | float) -> Floats:
         return np.interp(np.multiply(level, self.ages.size), self._ranks, self.ages)
 
+    def moments(self) -> tuple[float, float]:
+        """The mean, and its square over the variance."""
+        mean = float(self.ages.mean())
+        return mean, 1 / max(float(self.ages.var()) / mean**2, 1e-4)
+
+    def log_spread(self) -> float:
+        """The standard deviation of the logarithm."""
+        return max(float(np.log(self.ages).std()), 0.01)
+
     def share_below(self, age: Floats) -> Floats:
         return np.interp(age, self.ages, self._ranks) / self.ages.size
 

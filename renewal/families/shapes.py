@@ -1,17 +1,16 @@
-"""The families that can be fitted. Each gives K(t) for many sets of parameters at once."""
+"""`Shape`: a family as a fit sees it, with free parameters in place of values."""
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from numpy.typing import NDArray
 
-import renewal
 from renewal.arguments import Floats
 from renewal.families.dwell_sample import DwellSample
+from renewal.families.propensity import Propensity
 
 
 class Range(NamedTuple):
@@ -23,24 +22,34 @@ class Range(NamedTuple):
 
 
 class Shape(ABC):
-    """A family of laws. `values` have one row per law and one column per name of `units`."""
+    """A family with a set number of parts, such as gamma or linear:3.
+
+    `values` have one row per distribution and one column per name of `units`.
+    """
 
     name: str
     units: dict[str, str]
     # The parameters that move a kink or a jump of k, in which the exact likelihood is not smooth.
     kinks: tuple[str, ...] = ()
+    # The values that the user typed with the shape, as in gamma:4,5.
+    typed: Floats | None = None
 
     @abstractmethod
     def cumulative(self, values: Floats, t: Floats) -> Floats:
-        """K, with one row per law and one column per age."""
+        """K, with one row per distribution and one column per age."""
 
     @abstractmethod
-    def law(self, values: Floats) -> renewal.Propensity:
-        """The law of one row."""
+    def law(self, values: NDArray[Any]) -> Propensity:
+        """The distribution of one row, of numbers or of sympy symbols."""
 
-    @abstractmethod
     def starts(self, sample: DwellSample) -> Floats:
         """Rows from which to search."""
+        guesses = self.guesses(sample)
+        return guesses if self.typed is None else np.vstack((self.typed, guesses))
+
+    @abstractmethod
+    def guesses(self, sample: DwellSample) -> Floats:
+        """Rows that suit the dwell times, the likeliest first."""
 
     @abstractmethod
     def ranges(self, sample: DwellSample) -> list[Range]:
@@ -58,6 +67,10 @@ class Shape(ABC):
         """The limits that follow from those of the other parameters."""
         return low, high
 
+    def time_scale(self, values: Floats) -> Floats:
+        """What puts the components of a mixture in order. The last axis holds the parameters."""
+        return values[..., 0]
+
     def canonical(self, values: Floats, constrained: bool) -> Floats:
         """The same laws, with interchangeable parts in their standard order."""
         return values
@@ -69,110 +82,3 @@ def rate_range(sample: DwellSample) -> Range:
     if sample.shortest:
         fastest = max(3 / sample.shortest, 30 / float(sample.ages.mean()))
     return Range(1e-3 / sample.longest, fastest)
-
-
-def _moments(sample: DwellSample) -> tuple[float, float]:
-    """The mean, and its square over the variance."""
-    mean = float(sample.ages.mean())
-    return mean, 1 / max(float(sample.ages.var()) / mean**2, 1e-4)
-
-
-class Exponential(Shape):
-    name = "exponential"
-
-    def __init__(self) -> None:
-        self.units = {"rate": "1/s"}
-
-    def cumulative(self, values: Floats, t: Floats) -> Floats:
-        return values * t
-
-    def law(self, values: Floats) -> renewal.Propensity:
-        return renewal.Exponential(*values)
-
-    def starts(self, sample: DwellSample) -> Floats:
-        return np.array([[1 / sample.ages.mean()]])
-
-    def ranges(self, sample: DwellSample) -> list[Range]:
-        return [rate_range(sample)]
-
-
-class Gamma(Shape):
-    name = "gamma"
-
-    def __init__(self) -> None:
-        self.units = {"shape": "", "rate": "1/s"}
-
-    def cumulative(self, values: Floats, t: Floats) -> Floats:
-        shape, x = np.broadcast_arrays(values[:, :1], values[:, 1:] * t)
-        # Far out, the leading term of the tail does as well and does not underflow.
-        far = x > shape + 40 * np.sqrt(shape) + 40
-        excess = np.where(far, x - shape + 1, 1)
-        K = x - shape * np.log(np.where(far, x, 1)) + special.gammaln(values[:, :1])
-        K += np.log(excess)
-        # The upper function is slow below the mean, and the lower one loses the tail.
-        early = x < shape + 1
-        late = ~(early | far)
-        K[early] = -np.log1p(-special.gammainc(shape[early], x[early]))
-        K[late] = -np.log(np.maximum(special.gammaincc(shape[late], x[late]), 1e-308))
-        return K
-
-    def law(self, values: Floats) -> renewal.Propensity:
-        return renewal.Gamma(*values)
-
-    def starts(self, sample: DwellSample) -> Floats:
-        mean, shape = _moments(sample)
-        return np.array([[shape, shape / mean], [1, 1 / mean]])
-
-    def ranges(self, sample: DwellSample) -> list[Range]:
-        low, high, _ = rate_range(sample)
-        return [Range(0.02, 1e5), Range(low, 1e5 * high)]
-
-
-class Weibull(Shape):
-    name = "weibull"
-
-    def __init__(self) -> None:
-        self.units = {"shape": "", "scale": "s"}
-
-    def cumulative(self, values: Floats, t: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.exp(np.minimum(values[:, :1] * (np.log(t) - np.log(values[:, 1:])), 100))
-
-    def law(self, values: Floats) -> renewal.Propensity:
-        return renewal.Weibull(*values)
-
-    def starts(self, sample: DwellSample) -> Floats:
-        shape = math.pi / math.sqrt(6) / max(float(np.log(sample.ages).std()), 0.01)
-        scale = float(sample.quantile(0.63))
-        return np.array([[shape, scale], [1, scale]])
-
-    def ranges(self, sample: DwellSample) -> list[Range]:
-        low, high, _ = rate_range(sample)
-        return [Range(0.1, 1e3), Range(0.01 / high, 1 / low)]
-
-
-class InverseGaussian(Shape):
-    name = "inverse-gaussian"
-
-    def __init__(self) -> None:
-        self.units = {"mean": "s", "shape": "s"}
-
-    def cumulative(self, values: Floats, t: Floats) -> Floats:
-        mean, shape = values[:, :1], values[:, 1:]
-        scale = np.sqrt(shape / 2 / np.maximum(t, 1e-100 * shape)) / mean
-        a = scale * (t - mean)
-        first, second = special.erfcx(np.abs(a)), special.erfcx(scale * (t + mean))
-        before = -np.log1p(-np.minimum(np.exp(-(a**2)) * (first + second) / 2, 1 - 1e-16))
-        return np.where(a < 0, before, a**2 - np.log(np.maximum(first - second, 1e-300) / 2))
-
-    def law(self, values: Floats) -> renewal.Propensity:
-        return renewal.InverseGaussian(*values)
-
-    def starts(self, sample: DwellSample) -> Floats:
-        mean, ratio = _moments(sample)
-        harmonic = 1 / max(float((1 / sample.ages).mean()) - 1 / mean, 1e-4 / mean)
-        return np.array([[mean, ratio * mean], [mean, harmonic]])
-
-    def ranges(self, sample: DwellSample) -> list[Range]:
-        low, high, _ = rate_range(sample)
-        return [Range(1 / high, 1 / low), Range(0.01 / high, 100 / low)]

@@ -11,7 +11,8 @@ from sympy import Expr, Symbol
 
 from renewal.arguments import count
 from renewal.symbolic import process
-from renewal.symbolic.distributions import Formulas, L, expand_pieces, flat_piece, sloped_piece
+from renewal.symbolic.algebra import Formulas, L
+from renewal.symbolic.distributions import expand_pieces, flat_piece, sloped_piece
 from renewal.symbolic.exact import Exact
 from renewal.symbolic.marks import Abbreviation
 from renewal.symbolic.printing import InOrder, Name, to_latex, to_text, with_decimals

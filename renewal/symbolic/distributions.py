@@ -1,44 +1,24 @@
-"""The closed form of each family of interval laws."""
+"""The closed form of a distribution: a family's own, or built from pieces, delays and mixtures."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import singledispatch
 from itertools import pairwise
 from typing import NamedTuple
 
 import sympy
 from sympy import Add, Eq, Expr, Piecewise, S, exp, pi, sqrt
-from sympy.codegen.cfunctions import expm1, log1p
 
 from renewal.errors import InputError
-from renewal.families.composite import Delayed, Mixture
-from renewal.families.piecewise import PiecewiseLinear
+from renewal.families.delayed import Delayed
+from renewal.families.mixture import Mixture
+from renewal.families.parametric import Parametric
+from renewal.families.piecewise_linear import PiecewiseLinear
 from renewal.families.propensity import Propensity
-from renewal.families.standard import Exponential, Gamma, InverseGaussian, Weibull
+from renewal.symbolic.algebra import Algebra, Formulas, L
 from renewal.symbolic.exact import rational
 from renewal.symbolic.marks import Bracket, Level, Slope, unmarked
-from renewal.symbolic.power import power
-
-# L(u, b, h) = ∫₀ʰ exp(-ut - bt²/2) dt stands for one linear piece until `expand_pieces`.
-L = sympy.Function("L")
-
-
-@dataclass(frozen=True)
-class Formulas:
-    """One law in the symbols t and z. `R_terms` add up to the transform of its survival.
-
-    Only `pdf` and `R_terms` carry marks.
-    """
-
-    pdf: Expr
-    laplace: Expr
-    R_terms: tuple[Expr, ...]
-    mean: Expr
-    var: Expr
-    # (dead time, rate) if the law is a dead time, maybe 0, and then a constant propensity.
-    dead_time_and_rate: tuple[Expr, Expr] | None = None
 
 
 def sloped_piece(u: Expr, b: Expr, h: Expr, root: Expr | None = None) -> Expr:
@@ -81,15 +61,10 @@ def formulas(law: Propensity, t: Expr, z: Expr) -> Formulas:
     )
 
 
-def _constant(rate: Expr, t: Expr, z: Expr) -> Formulas:
-    R = 1 / (rate + z)
-    return Formulas(rate * exp(-rate * t), rate * R, (R,), 1 / rate, rate**-2, (S.Zero, rate))
-
-
 def _postponed(law: Formulas, delay: Expr, t: Expr, z: Expr) -> Formulas:
     if delay == 0:
         return law
-    simple = law.dead_time_and_rate
+    simple = law.delay_and_rate
     branches = [(S.Zero, sympy.Lt(t, delay, evaluate=False))]
     for density, test in law.pdf.args if isinstance(law.pdf, Piecewise) else [(law.pdf, S.true)]:
         ages = {age: Bracket(age.args[0] - delay) for age in density.atoms(Bracket)}
@@ -106,52 +81,9 @@ def _postponed(law: Formulas, delay: Expr, t: Expr, z: Expr) -> Formulas:
 
 
 @formulas.register
-def _exponential(law: Exponential, t: Expr, z: Expr) -> Formulas:
-    return _constant(rational(law.rate), t, z)
-
-
-@formulas.register
-def _gamma(law: Gamma, t: Expr, z: Expr) -> Formulas:
-    shape, rate = rational(law.shape), rational(law.rate)
-    if shape == 1:
-        return _constant(rate, t, z)
-    norm = power(rate, shape) / sympy.gamma(shape, evaluate=bool(shape.is_Integer))
-    return Formulas(
-        norm * power(t, shape - 1) * exp(-rate * t),
-        _unexpanded_power(rate / (rate + z), shape),
-        (-expm1(-shape * log1p(z / rate)) / z,),
-        shape / rate,
-        shape / rate**2,
-    )
-
-
-def _unexpanded_power(base: Expr, exponent: Expr) -> Expr:
-    held = power(base, exponent)
-    return held if isinstance(held, power) else sympy.Pow(base, exponent, evaluate=False)
-
-
-@formulas.register
-def _inverse_gaussian(law: InverseGaussian, t: Expr, z: Expr) -> Formulas:
-    mean, shape = rational(law.mu), rational(law.shape)
-    exponent = -2 * mean * z / (1 + sqrt(1 + 2 * mean**2 * z / shape))
-    pdf = exp(-shape * Bracket(t - mean) ** 2 / (2 * mean**2 * t))
-    pdf *= sqrt(shape / (2 * pi)) / t ** sympy.Rational(3, 2)
-    return Formulas(pdf, exp(exponent), (-expm1(exponent) / z,), mean, mean**3 / shape)
-
-
-@formulas.register
-def _weibull(law: Weibull, t: Expr, z: Expr) -> Formulas:
-    shape, scale = rational(law.shape), rational(law.scale)
-    if shape == 1:
-        return _constant(1 / scale, t, z)
-    if shape != 2:
-        raise InputError(
-            f"a Weibull law of shape {law.shape} has no closed form in elementary and error "
-            "functions; only shapes 1 and 2 do. Use the numeric methods of the model"
-        )
-    R = L(z, 2 / scale**2, sympy.oo)
-    pdf = 2 * t / scale**2 * exp(-((t / scale) ** 2))
-    return Formulas(pdf, 1 - z * R, (R,), sqrt(pi) * scale / 2, (1 - pi / 4) * scale**2)
+def _parametric(law: Parametric, t: Expr, z: Expr) -> Formulas:
+    own = law._closed_form(Algebra(t, z), *map(rational, law._values))
+    return own or formulas.dispatch(Propensity)(law, t, z)
 
 
 @formulas.register
@@ -205,7 +137,7 @@ def _pieces(law: PiecewiseLinear) -> list[_Piece]:
 def _piecewise(law: PiecewiseLinear, t: Expr, z: Expr) -> Formulas:
     *inner, last = _pieces(law)
     if all(piece.rate == 0 and piece.slope == 0 for piece in inner):
-        return _postponed(_constant(last.rate, t, z), last.start, t, z)
+        return _postponed(Algebra(t, z).constant(last.rate), last.start, t, z)
 
     level = K = S.Zero
     branches, R_terms, areas, moments = [], [], [], []

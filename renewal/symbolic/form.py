@@ -11,8 +11,9 @@ import sympy
 from sympy import Expr, Symbol
 
 from renewal.symbolic import process
+from renewal.symbolic.algebra import Formulas
 from renewal.symbolic.display import Display
-from renewal.symbolic.distributions import Formulas, expand_pieces, formulas
+from renewal.symbolic.distributions import expand_pieces, formulas
 from renewal.symbolic.exact import Exact
 from renewal.symbolic.marks import unmarked
 from renewal.symbolic.source import python_source

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, I, cos, sin
 
-from renewal.symbolic.distributions import Formulas
+from renewal.symbolic.algebra import Formulas
 from renewal.symbolic.marks import Part
 
 # Beyond this many poles, a ratio of polynomials is harder to read than the general formula.
@@ -50,11 +50,11 @@ def tail(omega: Expr, cycle: Expr) -> Expr:
 
 
 def simple_forms(cw: Formulas, ccw: Formulas, z: Expr, omega: Expr) -> Simple | None:
-    """Ratios of polynomials for rational ψ̃; sines and cosines for dead times."""
-    if cw.dead_time_and_rate and ccw.dead_time_and_rate:
-        if cw.dead_time_and_rate[0] == ccw.dead_time_and_rate[0] == 0:
-            return _lorentzian(cw.dead_time_and_rate[1], ccw.dead_time_and_rate[1], z, omega)
-        return Simple(_dead_time_spectrum(cw.dead_time_and_rate, ccw.dead_time_and_rate, omega))
+    """Ratios of polynomials for rational ψ̃; sines and cosines for delays."""
+    if cw.delay_and_rate and ccw.delay_and_rate:
+        if cw.delay_and_rate[0] == ccw.delay_and_rate[0] == 0:
+            return _lorentzian(cw.delay_and_rate[1], ccw.delay_and_rate[1], z, omega)
+        return Simple(_delayed_spectrum(cw.delay_and_rate, ccw.delay_and_rate, omega))
     poles = _poles(cw.laplace, z) + _poles(ccw.laplace, z)
     size = poles + len((cw.laplace + ccw.laplace).free_symbols - {z}) * 2
     digits = max(max(abs(x.p), x.q) for x in (cw.laplace * ccw.laplace).atoms(sympy.Rational))
@@ -71,7 +71,7 @@ def _lorentzian(k1: Expr, k2: Expr, z: Expr, omega: Expr) -> Simple:
     )
 
 
-def _dead_time_spectrum(cw: tuple[Expr, Expr], ccw: tuple[Expr, Expr], omega: Expr) -> Expr:
+def _delayed_spectrum(cw: tuple[Expr, Expr], ccw: tuple[Expr, Expr], omega: Expr) -> Expr:
     (d1, k1), (d2, k2) = cw, ccw
     cycle = d1 + d2 + 1 / k1 + 1 / k2
     if cw == ccw:

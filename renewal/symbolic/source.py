@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 from sympy.printing.numpy import SciPyPrinter
 from sympy.printing.precedence import PRECEDENCE
 
-from renewal.symbolic.distributions import Formulas, L
+from renewal.symbolic.algebra import Formulas, L
 from renewal.symbolic.marks import unmarked
 
 _HEADER = '''"""The spectrum of an alternating renewal process, written by motorswitch."""

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import combinations, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,9 @@ from scipy.special import dawsn, erfcx
 
 from renewal.arguments import Complexes, Floats, Parameter, is_symbolic, number, parameters
 from renewal.errors import InputError
+from renewal.families.dwell_sample import DwellSample
 from renewal.families.propensity import CANCELLATION, Propensity
+from renewal.families.shapes import Range, Shape, rate_range
 from renewal.numerics.panels import blocks, decay_integral
 from renewal.numerics.series import Series, reach
 
@@ -23,6 +25,9 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(7)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 # The number of (z, piece) pairs that repays the making of a series.
 _SERIES_PAYS = 2000
+# The quantiles at which a fit first tries its knots.
+_LEVELS = (0.003, 0.03, 0.1, 0.25, 0.5, 0.8)
+_STARTS = 12
 
 
 class _Pieces(NamedTuple):
@@ -37,12 +42,36 @@ class _Pieces(NamedTuple):
     end_level: Floats
 
 
+def _rise(age: Floats, rate: Floats, slope: Floats) -> Floats:
+    """What K gains over the first `age` seconds of a piece that begins with k = rate."""
+    return age * (age * (slope / 2) + rate)
+
+
 @dataclass(frozen=True, init=False)
 class PiecewiseLinear(Propensity):
-    """k(t) is linear between the knots (times[i], rates[i]) and constant after the last.
+    """A propensity that is linear between knots, and constant after the last.
 
-    The first time is 0, and a repeated time is a jump. A table of any length will do. Values may
-    be exact rationals or, for `derive` only, sympy expressions.
+    A table of any length will do. Values may be exact rationals or, for `derive` only, sympy
+    expressions.
+
+    Parameters
+    ----------
+    times : sequence of float
+        The ages of the knots, in s and in increasing order. The first is 0, and a repeated time
+        is a jump.
+    rates : sequence of float
+        The propensity at each knot, in 1/s. The last is positive.
+
+    Raises
+    ------
+    InputError
+        If the lengths differ, the times are out of order, or a value is negative or not finite.
+
+    Examples
+    --------
+    >>> motor = PiecewiseLinear([0, 0.22, 0.27], [0.08, 0.16, 3])
+    >>> round(motor.mean(), 3)
+    0.565
     """
 
     times: tuple[Parameter, ...]
@@ -97,7 +126,7 @@ class PiecewiseLinear(Propensity):
 
     def _cumulative(self, t: Floats) -> Floats:
         pieces, (piece, age) = self._pieces, self._locate(t)
-        return pieces.level[piece] + age * (pieces.rate[piece] + pieces.slope[piece] * age / 2)
+        return pieces.level[piece] + _rise(age, pieces.rate[piece], pieces.slope[piece])
 
     def _inverse_cumulative(self, level: Floats) -> Floats:
         pieces = self._pieces
@@ -130,17 +159,17 @@ class PiecewiseLinear(Propensity):
         return result
 
     @cached_property
-    def _without_dead_time(self) -> PiecewiseLinear | None:
+    def _without_delay(self) -> PiecewiseLinear | None:
         pieces = self._pieces
-        dead_time = pieces.start[np.flatnonzero(pieces.level == 0)[-1]]
-        if not dead_time:
+        delay = pieces.start[np.flatnonzero(pieces.level == 0)[-1]]
+        if not delay:
             return None
         times, rates = (np.array([number(v) for v in row]) for row in (self.times, self.rates))
-        return PiecewiseLinear(times[times >= dead_time] - dead_time, rates[times >= dead_time])
+        return PiecewiseLinear(times[times >= delay] - delay, rates[times >= delay])
 
     def _dephasing(self, omega: Floats) -> Floats:
         # A delay does not change N, and an hour of it would round away microseconds.
-        law = self._without_dead_time
+        law = self._without_delay
         return law._dephasing(omega) if law else super()._dephasing(omega)
 
     def _rounding_gain(self) -> float:
@@ -215,7 +244,7 @@ def _area(rate: Floats, end_rate: Floats, slope: Floats, width: Floats) -> Float
     """∫ exp(-rate t - slope t²/2) dt from 0 to width."""
     rise = (rate + end_rate) / 2 * width
     t = width[:, None] * _NODES
-    result = width * (np.exp(-t * (rate[:, None] + slope[:, None] * t / 2)) @ _WEIGHTS)
+    result = width * (np.exp(-_rise(t, rate[:, None], slope[:, None])) @ _WEIGHTS)
     # Past this the nodes are too few, and the two ends of the antiderivative no longer cancel.
     long = rise > 0.1
     if long.any():
@@ -243,3 +272,98 @@ def _check_order(times: Sequence[Parameter]) -> None:
             f"the time {later} comes after {earlier}; times must be in increasing order "
             "(repeat one for a jump)"
         )
+
+
+class Linear(Shape):
+    """rate0 at age 0, rate1 at time1, and so on; constant after the last knot.
+
+    The times are sorted wherever they are used, so that two may meet in a jump and part again.
+    """
+
+    prefix = "linear"
+
+    def __init__(self, knots: int) -> None:
+        self.name, self.inner = f"{self.prefix}:{knots}", knots - 1
+        self.kinks = tuple(f"time{i}" for i in range(1, knots))
+        self.units = dict.fromkeys(self.kinks, "s") | {f"rate{i}": "1/s" for i in range(knots)}
+
+    def _split(self, values: Floats) -> tuple[Floats, Floats]:
+        times, inner = np.zeros_like(values[:, self.inner :]), values[:, : self.inner]
+        times[:, 1:] = inner if values.dtype == object else np.sort(inner, axis=1)
+        return times, values[:, self.inner :]
+
+    def _slopes(self, widths: Floats, rates: Floats) -> Floats:
+        return np.diff(rates, axis=1) / np.where(widths > 0, widths, np.inf)
+
+    def cumulative(self, values: Floats, t: Floats) -> Floats:
+        times, rates = self._split(values)
+        widths = np.diff(times, axis=1)
+        slopes = self._slopes(widths, rates)
+        K = np.maximum(t - times[:, -1:], 0) * rates[:, -1:]
+        for i in range(self.inner):
+            age = np.minimum(np.maximum(t - times[:, i, None], 0), widths[:, i, None])
+            K += _rise(age, rates[:, i, None], slopes[:, i, None])
+        return K
+
+    def law(self, values: NDArray[Any]) -> Propensity:
+        times, rates = self._split(values[None])
+        return PiecewiseLinear(times[0], rates[0])
+
+    def guesses(self, sample: DwellSample) -> Floats:
+        if self.inner <= 2:
+            levels = np.array(list(combinations(_LEVELS, self.inner)))
+        else:
+            draws = np.random.default_rng(self.inner).random((_STARTS, self.inner))
+            draws[0] = np.arange(1, self.inner + 1) / (self.inner + 1)
+            levels = 0.93 * np.sort(draws, axis=1) ** np.resize([1, 2, 3], _STARTS)[:, None]
+        times = sample.quantile(levels) * (1 + 1e-3 * np.arange(self.inner))
+        rates = sample.hazard(np.pad(levels, ((0, 0), (1, 0))), reach=0.04)
+        return np.hstack((times, rates))
+
+    def simpler(self) -> Shape | None:
+        return type(self)(self.inner) if self.inner > 2 else None
+
+    def grown(self, values: Floats, sample: DwellSample) -> Floats:
+        """The same law with one more knot, so that more knots never fit worse."""
+        law, n = type(self)(self.inner).law(values), self.inner - 1
+        between = np.diff(values[:n], prepend=0) / 2
+        new = np.concatenate(
+            (sample.quantile(np.array([*_LEVELS, 0.95, 0.99])), values[:n] - between)
+        )
+        rows = []
+        for time in new:
+            i = int(np.searchsorted(values[:n], time))
+            rates = np.insert(values[n:], i + 1, law.propensity(time))
+            rows.append(np.append(np.insert(values[:n], i, time), rates))
+        return np.array(rows)
+
+    def ranges(self, sample: DwellSample) -> list[Range]:
+        last = sample.latest_knot
+        first = min(max(float(sample.ages[0]) / 2, sample.shortest), last / 2)
+        highest = 20 * float(sample.hazard(np.linspace(0, 0.95, 20), reach=0.03).max())
+        rate = Range(0.0, highest, small=0.5 / float(sample.ages.mean()))
+        final = Range(rate_range(sample).low, highest)
+        return [Range(first, last)] * self.inner + [rate] * self.inner + [final]
+
+    def tighten(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        low, high, n = low.copy(), high.copy(), self.inner
+        low[:n] = np.maximum.accumulate(low[:n])
+        high[:n] = np.minimum.accumulate(high[:n][::-1])[::-1]
+        return low, high
+
+    def canonical(self, values: Floats, constrained: bool) -> Floats:
+        times, rates = self._split(values)
+        return np.hstack((times[:, 1:], rates))
+
+
+class Steps(Linear):
+    """rate0 until time1, then rate1 until time2, and so on."""
+
+    prefix = "steps"
+
+    def _slopes(self, widths: Floats, rates: Floats) -> Floats:
+        return np.zeros_like(widths)
+
+    def law(self, values: NDArray[Any]) -> Propensity:
+        times, rates = self._split(values[None])
+        return PiecewiseLinear(np.repeat(times[0], 2)[1:], np.repeat(rates[0], 2)[:-1])
