@@ -80,7 +80,13 @@ class Checks:
         return cls(**{name: p.get(name) for name in names}, verdicts=tuple(verdicts))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return plain values for strict JSON: each p-value, and the verdicts."""
+        """Give plain values for strict JSON.
+
+        Returns
+        -------
+        dict
+            What `from_dict` restores. Its key `format` is the version of the layout.
+        """
         p = {f"{each.name}_p": each.p for each in self.verdicts if each.name != "converged"}
         own = {name: value for name, value in vars(self).items() if name != "verdicts"}
         return {"format": FORMAT, **p, **own, "verdicts": [asdict(v) for v in self.verdicts]}

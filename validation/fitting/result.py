@@ -118,7 +118,13 @@ class Fit:
     _family: Callable[..., Propensity] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return plain values for strict JSON, from which `from_dict` restores the fit."""
+        """Give plain values for strict JSON.
+
+        Returns
+        -------
+        dict
+            What `from_dict` restores. Its key `format` is the version of the layout.
+        """
         return _to_dict(self)
 
     @classmethod
