@@ -8,7 +8,7 @@ from renewal import InputError, Record
 from validation.diagnostics import cells, drift, goodness, independence, peak, poisson
 from validation.diagnostics.diagnostic import Evidence
 from validation.diagnostics.verdicts import Checks, Verdict
-from validation.fitting import DwellTimes, Fit, Residuals
+from validation.fitting import DwellTimes, Fit, residuals_of_fit
 
 DIAGNOSTICS = (
     goodness.DIAGNOSTIC,
@@ -67,5 +67,5 @@ poisson_test = poisson.poisson_test
 
 
 def goodness_test(dwell_times: DwellTimes, fit: Fit, rng: np.random.Generator) -> float | None:
-    residuals = Residuals.of_fit(dwell_times, fit)
+    residuals = residuals_of_fit(dwell_times, fit)
     return goodness.goodness_p(residuals, rng) if residuals else None

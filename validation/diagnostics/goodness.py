@@ -1,27 +1,13 @@
-"""Does the fit describe the data? Grouped residuals against a parametric bootstrap.
-
-Fitting each simulated data set makes the test valid with free knots and rates at zero, where no
-χ² distribution applies.
-"""
+"""Does the fit describe the data? Its grouped residuals against a parametric bootstrap."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-import numpy as np
-from numpy.typing import NDArray
-from scipy import special
-
-from renewal.arguments import Floats
 from validation.diagnostics.diagnostic import Diagnostic, Evidence, Finding, decide
-from validation.fitting import Residuals
-
-_SIMULATIONS = 199
-_GROUPS = (2, 4, 8, 16, 32)
+from validation.fitting import goodness_p, residuals_of_fit
 
 
 def _test(evidence: Evidence) -> Finding:
-    residuals = Residuals.of_fit(evidence.dwell_times, evidence.fit)
+    residuals = residuals_of_fit(evidence.dwell_times, evidence.fit)
     if residuals is None:
         return Finding(None, "Not tested: the shape's function is not stored. Fit again.")
     target = "dwell times" if evidence.fit.method == "dwells" else "spectrum"
@@ -33,51 +19,3 @@ def _test(evidence: Evidence) -> Finding:
 
 
 DIAGNOSTIC = Diagnostic("goodness", "Does the fit describe the data?", _test)
-
-
-def goodness_p(residuals: Residuals, rng: np.random.Generator) -> float | None:
-    """None if the data are too few."""
-    members, weights = _groups(residuals.sizes, residuals.least_group)
-    if not weights.size or np.linalg.matrix_rank(members) <= residuals.n_parameters:
-        return None
-
-    def discrepancy(excess: Floats, variance: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            return ((excess @ members) ** 2 / np.maximum(variance @ members, 1e-9)) @ weights
-
-    null = discrepancy(*residuals.simulated(_SIMULATIONS, rng))
-    return tail_probability(float(discrepancy(*residuals.observed())[0]), null[np.isfinite(null)])
-
-
-def tail_probability(observed: float, null: Floats) -> float:
-    """The share of `null` beyond `observed`, or a gamma tail with its moments where none is."""
-    beyond = int(np.count_nonzero(null >= observed))
-    counted = (beyond + 1) / (null.size + 1)
-    if beyond or not null.std() > 0:
-        return counted
-    standard = (null - null.mean()) / null.std()
-    shape = 4 / max(float((standard**3).mean()), 1.0) ** 2
-    distance = (observed - null.mean()) / null.std()
-    return min(counted, float(special.gammaincc(shape, shape + distance * np.sqrt(shape))))
-
-
-def _groups(sizes: Sequence[Floats], least: float) -> tuple[Floats, Floats]:
-    """Which bins (rows) belong to which groups (columns), and the weight of each group.
-
-    The bins are grouped at several widths, narrowest at both ends. Each width has equal weight,
-    so that both a slow trend and a local fault are noticed.
-    """
-    members: list[NDArray[np.bool_]] = []
-    weights: list[float] = []
-    for size in sizes:
-        total, place = size.sum(), np.cumsum(size) - size / 2
-        own = np.zeros(size.size, dtype=bool)
-        if (filled := np.flatnonzero(size)).size:
-            own[filled[0] : filled[-1] + 1] = True
-        for n in (n for n in _GROUPS if total >= n * least):
-            spacing = (1 - np.cos(np.pi * np.arange(1, n) / n)) / 2
-            cuts = least * np.arange(1, n) + (total - n * least) * spacing
-            group = np.searchsorted(cuts, place)
-            members += [own & (group == each) for each in np.unique(group[own])]
-            weights += [1 / n] * (len(members) - len(weights))
-    return np.array(members, dtype=float).reshape(-1, sizes[0].size).T, np.array(weights)

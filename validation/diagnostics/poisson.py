@@ -6,8 +6,7 @@ import numpy as np
 
 from validation.diagnostics import cells, drift
 from validation.diagnostics.diagnostic import Diagnostic, Evidence, Finding, decide
-from validation.diagnostics.goodness import goodness_p
-from validation.fitting import DwellTimes, Residuals
+from validation.fitting import DwellTimes, goodness_p, residuals_of_shape
 
 
 def _test(evidence: Evidence) -> Finding:
@@ -24,4 +23,4 @@ DIAGNOSTIC = Diagnostic("poisson", "Would constant propensities do?", _test)
 
 def poisson_test(dwell_times: DwellTimes, rng: np.random.Generator) -> float | None:
     """It does not depend on the shape that the user fitted."""
-    return goodness_p(Residuals.of_shape(dwell_times, "exponential"), rng)
+    return goodness_p(residuals_of_shape(dwell_times, "exponential"), rng)

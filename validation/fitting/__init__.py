@@ -6,15 +6,20 @@ optimum     `optimiser` climbs, and `model_selection` supplies starts and compar
 bootstrap   `bootstrap` repeats the climb on resampled data
 result      `summary` and `identifiability` make the `result`, each value a `quantity`
 
-The diagnostics use only the names below.
+The diagnostics use only the names below, from `residuals` and `fit_against_record` above all.
 """
 
+from validation.fitting.fit_against_record import (
+    life_table_psd,
+    residuals_of_fit,
+    residuals_of_shape,
+)
 from validation.fitting.fit_records import checked_dwell_times, fit, fit_together
 from validation.fitting.fit_table import fit_spectrum
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.exact import log_likelihood
 from validation.fitting.quantity import Quantity
-from validation.fitting.residuals import Residuals, life_table_psd
+from validation.fitting.residuals import goodness_p
 from validation.fitting.result import Candidate, Fit
 
 __all__ = [
@@ -22,11 +27,13 @@ __all__ = [
     "DwellTimes",
     "Fit",
     "Quantity",
-    "Residuals",
     "checked_dwell_times",
     "fit",
     "fit_spectrum",
     "fit_together",
+    "goodness_p",
     "life_table_psd",
     "log_likelihood",
+    "residuals_of_fit",
+    "residuals_of_shape",
 ]

@@ -10,13 +10,12 @@ import numpy as np
 
 from renewal import Peak, TwoState
 from renewal.arguments import Floats
+from renewal.peak import LEAST_RISE
 from validation.fitting.likelihoods.age_grid import AgeGrid
 from validation.fitting.likelihoods.fourier import Transform
 
 _DRAWS = 1500
 _PER_DECADE = 30
-# A smaller rise over S(0) may be rounding.
-_LEAST_RISE = 1e-8
 
 
 class Derived(NamedTuple):
@@ -82,5 +81,5 @@ def _peaks(frequency: Floats, ratio: Floats) -> tuple[Floats, Floats]:
     summit = np.clip((x[0] + x[1]) / 2 - left / (2 * bend), x[0], x[2])
     # Beside a line narrower than the grid, the parabola may soar.
     height = np.exp(np.minimum(y[0] + (summit - x[0]) * (left + bend * (summit - x[1])), y[1] + 1))
-    real = ratio.max(axis=1) > 1 + _LEAST_RISE
-    return np.where(real, np.exp(summit), 0), np.where(real, np.maximum(height, 1 + _LEAST_RISE), 1)
+    real = ratio.max(axis=1) > 1 + LEAST_RISE
+    return np.where(real, np.exp(summit), 0), np.where(real, np.maximum(height, 1 + LEAST_RISE), 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from renewal.arguments import Floats
 from renewal.families.dwell_sample import DwellSample
-from renewal.families.registry import name_of, shape_named
+from renewal.families.registry import AUTO_LADDERS, name_of, shape_named
 from renewal.families.shapes import Shape
 from validation.fitting.identifiability import hides_dwell_times
 from validation.fitting.likelihoods.dwell_times import DwellObjective, DwellTimes
@@ -20,12 +20,6 @@ from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate
 
 _EVENTS_PER_PARAMETER = 10
-_LADDERS = (
-    ("exponential",),
-    ("gamma",),
-    tuple(f"mixture:{n}" for n in range(2, 9)),
-    tuple(f"linear:{n}" for n in range(2, 9)),
-)
 
 
 class Search:
@@ -154,7 +148,7 @@ class Search:
 
 def _ascend(criterion: Callable[[Shape], float], events: int) -> Iterator[Shape]:
     """Each family grows until two sizes in a row have not helped, or the data run out."""
-    for ladder in _LADDERS:
+    for ladder in AUTO_LADDERS:
         least, failures = math.inf, 0
         for shape in map(shape_named, ladder):
             if len(shape.units) > max(events / _EVENTS_PER_PARAMETER, 1):

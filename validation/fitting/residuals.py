@@ -1,26 +1,24 @@
-"""A fit set against its record: all that the diagnostics need to know of fitting."""
+"""The residuals of a fit, and its goodness by a parametric bootstrap of them.
+
+Fitting each simulated data set makes the test valid with free knots and rates at zero, where no
+χ² distribution applies.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import special
 
 from renewal import Propensity
 from renewal.arguments import Floats
-from renewal.families import custom
-from renewal.families.registry import shapes_named
 from validation.fitting.bootstrap import refit
-from validation.fitting.fit_records import prepare
-from validation.fitting.likelihoods.age_grid import AgeGrid
-from validation.fitting.likelihoods.dwell_times import DwellTimes
-from validation.fitting.likelihoods.fourier import Transform
-from validation.fitting.parameters import Constraints, ParameterSpace
 from validation.fitting.problem import Problem, TestableObjective
-from validation.fitting.result import Fit
 
-_RESAMPLES = 200
+_SIMULATIONS = 199
+_GROUPS = (2, 4, 8, 16, 32)
 
 
 class Residuals:
@@ -40,31 +38,6 @@ class Residuals:
         self.n_parameters, self.least_group = x.size, objective.least_group
         self.sizes = objective.bin_sizes(self._features[0])
 
-    @classmethod
-    def of_fit(cls, dwell_times: DwellTimes, fit: Fit) -> Residuals | None:
-        """Of what was fitted, the dwell times or the spectrum. None if it cannot be repeated."""
-        if fit.shape == custom.NAME and fit._family is None:
-            return None
-        # What other records helped to set is not refitted, which errs towards accepting the fit.
-        held = {n: q.value for n, q in fit.parameters.items() if q.status in ("fixed", "shared")}
-        constraints, shapes = Constraints(held, fit.bounds), shapes_named(fit._family or fit.shape)
-        cautious = bool(fit.comparison)
-        search = prepare(dwell_times, fit.method, None, fit.symmetric, constraints, cautious)
-        space = ParameterSpace(search.slots(shapes), constraints)
-        values = [
-            np.array([[fit.parameters[f"{s.state}.{n}".lstrip(".")].value for n in s.shape.units]])
-            for s in space.slots
-        ]
-        distributions = [fit.model.cw, fit.model.ccw][: len(values)]
-        return cls(Problem([search.objective], space), space.pack(values)[0], distributions)
-
-    @classmethod
-    def of_shape(cls, dwell_times: DwellTimes, shape: str) -> Residuals:
-        """Of the best fit of that shape to the dwell times."""
-        search = prepare(dwell_times, "dwells", None, False, Constraints())
-        solution = search.solve(shapes_named(shape))
-        return cls(solution.problem, solution.optima.x[0], solution.distributions)
-
     def observed(self) -> tuple[Floats, Floats]:
         """One row."""
         return self._objective.residuals(self._features, self._problem.data)
@@ -77,30 +50,49 @@ class Residuals:
             return self._objective.residuals(self._problem.features(found.x), data)
 
 
-def life_table_psd(
-    dwell_times: DwellTimes, fit: Fit, frequency: Floats, rng: np.random.Generator
-) -> tuple[Floats, float]:
-    """The spectrum that the dwell times give with no shape: in row 0, and then bootstrapped.
+def goodness_p(residuals: Residuals, rng: np.random.Generator) -> float | None:
+    """None if the data are too few."""
+    members, weights = _groups(residuals.sizes, residuals.least_group)
+    if not weights.size or np.linalg.matrix_rank(members) <= residuals.n_parameters:
+        return None
 
-    The number is the factor by which the rows understate the scatter.
+    def discrepancy(excess: Floats, variance: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return ((excess @ members) ** 2 / np.maximum(variance @ members, 1e-9)) @ weights
+
+    null = discrepancy(*residuals.simulated(_SIMULATIONS, rng))
+    return tail_probability(float(discrepancy(*residuals.observed())[0]), null[np.isfinite(null)])
+
+
+def tail_probability(observed: float, null: Floats) -> float:
+    """The share of `null` beyond `observed`, or a gamma tail with its moments where none is."""
+    beyond = int(np.count_nonzero(null >= observed))
+    counted = (beyond + 1) / (null.size + 1)
+    if beyond or not null.std() > 0:
+        return counted
+    standard = (null - null.mean()) / null.std()
+    shape = 4 / max(float((standard**3).mean()), 1.0) ** 2
+    distance = (observed - null.mean()) / null.std()
+    return min(counted, float(special.gammaincc(shape, shape + distance * np.sqrt(shape))))
+
+
+def _groups(sizes: Sequence[Floats], least: float) -> tuple[Floats, Floats]:
+    """Which bins (rows) belong to which groups (columns), and the weight of each group.
+
+    The bins are grouped at several widths, narrowest at both ends. Each width has equal weight,
+    so that both a slow trend and a local fault are noticed.
     """
-    units, grid = dwell_times.units, dwell_times.grid
-    tables = dwell_times.table(units.of)[:, :, 0]
-    resampled = units.resample(tables, np.bincount(units.of).astype(float), _RESAMPLES, rng)
-    tables = np.concatenate((tables.sum(axis=0, keepdims=True), resampled.data))
-    if fit.symmetric:
-        tables = tables.sum(axis=1, keepdims=True)
-    fitted = (fit.model.cw, fit.model.ccw)
-    cumulatives = [_life_table(tables[:, i], grid, fitted[i]) for i in range(tables.shape[1])]
-    return Transform(AgeGrid(grid.edges), math.tau * frequency)(cumulatives).psd, resampled.spread
-
-
-def _life_table(tables: Floats, grid: AgeGrid, distribution: Propensity) -> Floats:
-    """K at the grid's nodes. The fit takes over at ages that no dwell time reached."""
-    ended, at_risk = tables[:, 0], tables.sum(axis=1)
-    steps = np.tile(np.diff(distribution.cumulative(grid.edges)), (len(tables), 1))
-    seen = -np.log1p(-np.minimum(ended / np.maximum(at_risk, 1e-300), 1 - 1e-15))
-    n = seen.shape[1]
-    steps[:, :n] = np.where(at_risk > 0, seen, steps[:, :n])
-    K = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))
-    return np.hstack((K, math.log(2) - np.logaddexp(-K[:, :-1], -K[:, 1:])))
+    members: list[NDArray[np.bool_]] = []
+    weights: list[float] = []
+    for size in sizes:
+        total, place = size.sum(), np.cumsum(size) - size / 2
+        own = np.zeros(size.size, dtype=bool)
+        if (filled := np.flatnonzero(size)).size:
+            own[filled[0] : filled[-1] + 1] = True
+        for n in (n for n in _GROUPS if total >= n * least):
+            spacing = (1 - np.cos(np.pi * np.arange(1, n) / n)) / 2
+            cuts = least * np.arange(1, n) + (total - n * least) * spacing
+            group = np.searchsorted(cuts, place)
+            members += [own & (group == each) for each in np.unique(group[own])]
+            weights += [1 / n] * (len(members) - len(weights))
+    return np.array(members, dtype=float).reshape(-1, sizes[0].size).T, np.array(weights)

@@ -26,8 +26,6 @@ from validation.fitting.result import Candidate, Fit
 
 # A CI whose ends are further apart than this factor says next to nothing.
 _VAST = 1e3
-# Nobody could measure a lower peak.
-_LEAST_PEAK = 1.0001
 
 
 def summarise(
@@ -49,7 +47,6 @@ def summarise(
     distributions = [shape.law(rows[0]) for shape, rows in zip(shapes, values, strict=True)]
     model, symmetric = TwoState(distributions[0], distributions[-1]), len(slots) == 1
     peak = model.peak()
-    peak = peak if peak and peak.ratio > _LEAST_PEAK else None
     missed = 0.0
     if not instrument.is_perfect:
         distortion = Distortion(instrument, np.empty(0), instrument.shortest + instrument.dead_time)

@@ -8,9 +8,9 @@ from scipy import stats
 from renewal import Gamma, InputError, Record, Segment, Weibull
 from validation import Checks, Fit, check, fit, impose_dead_time, sample_frames
 from validation.diagnostics.cells import cells_test
-from validation.diagnostics.goodness import tail_probability
 from validation.diagnostics.independence import renewal_test
 from validation.fitting.likelihoods.dwell_times import DwellTimes
+from validation.fitting.residuals import tail_probability
 from validation.studies.calibration import cases
 
 RECORD = cases.motor().sample(1500, 0)
