@@ -53,7 +53,7 @@ def aliased_spectrum(
             todo = todo[late > 3 * _TOLERANCE * result[todo]]
         first, last = last + 1, 2 * last
     if todo.size:
-        # Intervals far shorter than a frame: the remaining images add up to an integral.
+        # Dwell times far shorter than a frame: the remaining images add up to an integral.
         start = (_MOST_IMAGES + 0.5) * spacing
         coarse, fine = (2 / spacing * _tail_integral(difference, start, n) for n in (24, 48))
         result[todo] += fine

@@ -12,9 +12,32 @@ if TYPE_CHECKING:
 
 
 def derive(model: TwoState) -> ClosedForm:
-    """The closed forms of a model whose parameters are numbers, rationals or sympy symbols.
+    """Derive the closed forms of a model's transforms and spectrum.
 
-    Raises InputError if one of its laws has no closed form.
+    Parameters
+    ----------
+    model : TwoState
+        Its parameters are numbers, exact rationals or sympy expressions.
+
+    Returns
+    -------
+    ClosedForm
+        Sympy expressions `S`, `S0`, `tail`, `G`, `P`, `C` and `cw_bias` in the symbols `omega`, `z`
+        and `t`; `cw` and `ccw`, each with `pdf`, `laplace`, `mean` and `var`; and the methods
+        `text`, `latex`, `equations` and `python`, which write them out.
+
+    Raises
+    ------
+    InputError
+        If one of the two distributions has no closed form.
+
+    Examples
+    --------
+    >>> import sympy
+    >>> from renewal import Exponential, TwoState, derive
+    >>> k = sympy.Symbol("k", positive=True)
+    >>> derive(TwoState(Exponential(k), Exponential(k))).S
+    k/(4*k**2 + omega**2)
     """
     if not isinstance(model, TwoState):
         raise InputError(f"the model is {model!r}; give TwoState(cw=..., ccw=...)")

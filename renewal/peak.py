@@ -21,10 +21,25 @@ _AROUND_A_LINE = 1 + np.array([-1e-3, -1e-6, 0, 1e-6, 1e-3])
 
 @dataclass(frozen=True)
 class Peak:
-    """The maximum of a spectrum.
+    """The highest point of a spectrum.
 
-    `ratio` is its height over S(0). `width_hz` is its full width halfway between S(0) and the
-    top, which exists for any peak and tends to the full width at half maximum for a tall one.
+    Attributes
+    ----------
+    frequency_hz : float
+        Where it lies.
+    ratio : float
+        Its height over S(0).
+    width_hz : float
+        Its full width halfway between S(0) and the top. That exists for any peak, and tends to the
+        full width at half maximum for a tall one.
+
+    Examples
+    --------
+    >>> from renewal import Gamma, TwoState
+    >>> model = TwoState(Gamma(4, 8), Gamma(4, 8))
+    >>> peak = model.peak()
+    >>> round(peak.frequency_hz, 2), round(peak.ratio, 2)
+    (0.9, 3.17)
     """
 
     frequency_hz: float

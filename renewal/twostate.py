@@ -24,7 +24,7 @@ from renewal.arguments import (
     parameter,
 )
 from renewal.errors import InputError
-from renewal.families.propensity import Propensity, check_law
+from renewal.families.propensity import Propensity, check_propensity
 from renewal.numerics.inversion import invert_laplace
 from renewal.numerics.panels import blocks
 from renewal.peak import Peak, find_peak
@@ -37,18 +37,41 @@ _FAR = 1e40
 
 @dataclass(frozen=True)
 class TwoState:
-    """A signal χ that is 1 for an interval of the law `cw`, then 0 for one of `ccw`, and so on.
+    """An alternating renewal process: a signal χ that is 1 in CW and 0 in CCW.
 
-    In the formulas, 1 is CW and 2 is CCW, t₁ and t₂ are the mean intervals, T is their sum, R
-    is the transform of a survival function, Q = (t - R)/z, and D = R₁ + R₂ - z R₁ R₂.
+    In the formulas, 1 is CW and 2 is CCW, t₁ and t₂ are the mean dwell times, T is their sum, R is
+    the transform of a survival function, Q = (t - R)/z, and D = R₁ + R₂ - z R₁ R₂.
+
+    Parameters
+    ----------
+    cw, ccw : Propensity
+        The propensity to leave each state.
+
+    Raises
+    ------
+    InputError
+        If either is no propensity.
+
+    Examples
+    --------
+    >>> from renewal import Gamma, TwoState
+    >>> model = TwoState(cw=Gamma(4, 8), ccw=Gamma(4, 8))
+    >>> model.cw_bias
+    0.5
+    >>> model.psd([0, 1]).round(4)
+    array([0.0625, 0.1851])
+    >>> round(model.peak().frequency_hz, 2)
+    0.9
+    >>> model.sample(1000, rng=1).n_switches
+    1000
     """
 
     cw: Propensity
     ccw: Propensity
 
     def __post_init__(self) -> None:
-        check_law("cw", self.cw)
-        check_law("ccw", self.ccw)
+        check_propensity("cw", self.cw)
+        check_propensity("ccw", self.ccw)
 
     @property
     def cw_bias(self) -> float:
@@ -56,7 +79,23 @@ class TwoState:
         return self._means[0] / self._cycle
 
     def G(self, z: ArrayLike) -> Any:
-        """G(z) = (1 - ψ̃₁)(1 - ψ̃₂) / (1 - ψ̃₁ψ̃₂) = z R₁ R₂ / D, where both ψ̃ converge."""
+        """G(z) = (1 - ψ̃₁)(1 - ψ̃₂) / (1 - ψ̃₁ψ̃₂) = z R₁ R₂ / D.
+
+        Parameters
+        ----------
+        z : array_like
+            Real or complex, in 1/s.
+
+        Returns
+        -------
+        float, complex or ndarray
+            Without unit.
+
+        Raises
+        ------
+        InputError
+            If either ψ̃ diverges at a `z`.
+        """
 
         def G(z: Complexes) -> Complexes:
             R1, R2 = self._each(lambda law: law._survival_laplace(law._convergent(z)))
@@ -65,7 +104,23 @@ class TwoState:
         return over_plane(G, z)
 
     def P(self, z: ArrayLike) -> Any:
-        """P̃(z) = (1 - G / (z t₁)) / z, the transform of `cw_probability`, for Re z ≥ 0, z ≠ 0."""
+        """P̃(z) = (1 - G / (z t₁)) / z, the Laplace transform of `cw_probability`.
+
+        Parameters
+        ----------
+        z : array_like
+            Real or complex, in 1/s.
+
+        Returns
+        -------
+        float, complex or ndarray
+            In s.
+
+        Raises
+        ------
+        InputError
+            If a `z` is 0 or has a negative real part.
+        """
 
         def P(z: Complexes) -> Complexes:
             if (z == 0).any():
@@ -78,17 +133,64 @@ class TwoState:
         return over_plane(P, z)
 
     def C(self, z: ArrayLike) -> Any:
-        """C̃(z) = p (P̃(z) - p / z), the transform of `correlation`, for Re z ≥ 0."""
+        """C̃(z) = p (P̃(z) - p / z), the Laplace transform of `correlation`.
+
+        Parameters
+        ----------
+        z : array_like
+            Real or complex, in 1/s.
+
+        Returns
+        -------
+        float, complex or ndarray
+            In s.
+
+        Raises
+        ------
+        InputError
+            If a `z` has a negative real part.
+        """
         return over_plane(lambda z: self._correlation_laplace(_require_right_half_plane(z)), z)
 
     def spectrum(self, omega: ArrayLike) -> Any:
-        """S(ω) = 2 Re G(iω) / (ω² T) in s: two-sided, with ω in rad/s. ∫ S dω/2π = p(1 - p)."""
+        """S(ω) = 2 Re G(iω) / (ω² T) in s: two-sided, with ω in rad/s. ∫ S dω/2π = p(1 - p).
+
+        Parameters
+        ----------
+        omega : array_like
+            Angular frequencies, in rad/s.
+
+        Returns
+        -------
+        float or ndarray
+            In s.
+
+        Raises
+        ------
+        InputError
+            If a frequency is not a real number.
+        """
         return over_reals(self._spectrum, "omega", omega)
 
     def psd(self, frequency: ArrayLike, frame_interval: float | None = None) -> Any:
-        """2 S(2πf) in 1/Hz: the one-sided density that `scipy.signal.welch` estimates.
+        """The one-sided power spectral density 2 S(2πf), as `scipy.signal.welch` estimates it.
 
-        With a `frame_interval` in s, the density of point samples of χ, aliasing included.
+        Parameters
+        ----------
+        frequency : array_like
+            In Hz.
+        frame_interval : float, optional
+            In s. If given, the density is that of point samples of χ, aliasing included.
+
+        Returns
+        -------
+        float or ndarray
+            In 1/Hz.
+
+        Raises
+        ------
+        InputError
+            If a frequency is not a real number, or the frame interval is not positive.
         """
         if frame_interval is None:
             return over_reals(lambda f: 2 * self._spectrum(math.tau * f), "frequency", frequency)
@@ -102,7 +204,18 @@ class TwoState:
         return over_reals(aliased, "frequency", frequency)
 
     def peak(self) -> Peak | None:
-        """The maximum of the spectrum, or None if that lies at zero frequency."""
+        """The highest point of the spectrum.
+
+        Returns
+        -------
+        Peak or None
+            None if it lies at zero frequency.
+
+        Warns
+        -----
+        ResultWarning
+            If the peak is too narrow for floating point.
+        """
 
         def echo(omega: Floats) -> Complexes:
             R1, R2 = self._each(lambda law: law._survival_laplace(1j * omega))
@@ -111,7 +224,23 @@ class TwoState:
         return find_peak(self._spectrum, echo, *self._cycle_range)
 
     def correlation(self, t: ArrayLike) -> Any:
-        """C(t) = ⟨χ(0) χ(t)⟩ - p², to 1e-6 of C(0) = p(1 - p)."""
+        """The autocovariance C(t) = ⟨χ(0) χ(t)⟩ - p².
+
+        Parameters
+        ----------
+        t : array_like
+            Lags, in s.
+
+        Returns
+        -------
+        float or ndarray
+            Good to 1e-6 of C(0) = p(1 - p).
+
+        Raises
+        ------
+        InputError
+            If a lag is not a real number.
+        """
         variance, rate = self._lorentzian
 
         def correlation(t: Floats) -> Floats:
@@ -130,11 +259,43 @@ class TwoState:
         return over_reals(correlation, "t", t)
 
     def cw_probability(self, t: ArrayLike) -> Any:
-        """P(CW at t | CW at 0) = p + C(t) / p, in the stationary state."""
+        """The probability p + C(t) / p of CW at time t, given CW at a random moment 0.
+
+        Parameters
+        ----------
+        t : array_like
+            Lags, in s.
+
+        Returns
+        -------
+        float or ndarray
+            From 0 to 1.
+
+        Raises
+        ------
+        InputError
+            If a lag is not a real number.
+        """
         return np.clip(self.cw_bias + self.correlation(t) / self.cw_bias, 0, 1)
 
     def cw_time_variance(self, window: ArrayLike) -> Any:
-        """The variance, in s², of the time spent in CW in a window: 2 ∫₀ʷ (w - t) C(t) dt."""
+        """The variance 2 ∫₀ʷ (w - t) C(t) dt of the time spent in CW within a window.
+
+        Parameters
+        ----------
+        window : array_like
+            Its length w, in s.
+
+        Returns
+        -------
+        float or ndarray
+            In s².
+
+        Raises
+        ------
+        InputError
+            If a window is negative or infinite.
+        """
         variance, rate = self._lorentzian
 
         def of_windows(w: Floats) -> Floats:
@@ -153,7 +314,25 @@ class TwoState:
         return over_reals(of_windows, "window", window)
 
     def sample(self, n_switches: int, rng: Seed = None) -> Record:
-        """An exact record that starts at a random moment and ends at its last switch."""
+        """Draw an exact record that starts at a random moment and ends at its last switch.
+
+        Parameters
+        ----------
+        n_switches : int
+            How many switches.
+        rng : int or numpy.random.Generator, optional
+            The seed or the generator. By default a new one.
+
+        Returns
+        -------
+        Record
+            One segment, whose first dwell time is censored.
+
+        Raises
+        ------
+        InputError
+            If `n_switches` is not a positive integer.
+        """
         n, rng = count("n_switches", n_switches, minimum=1), generator(rng)
         starts_cw = bool(rng.random() < self.cw_bias)
         first, second = (self.cw, self.ccw) if starts_cw else (self.ccw, self.cw)
@@ -184,7 +363,7 @@ class TwoState:
 
     @property
     def _lorentzian(self) -> tuple[float, float]:
-        """C(0) and the decay rate of the Poissonian model with the same mean intervals."""
+        """C(0) and the decay rate of the Poissonian model with the same mean dwell times."""
         t1, t2 = self._means
         return (t1 / self._cycle) * (t2 / self._cycle), 1 / t1 + 1 / t2
 

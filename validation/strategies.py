@@ -1,8 +1,8 @@
-"""Hypothesis strategies for interval laws, two-state models and motors.
+"""Hypothesis strategies for dwell-time distributions, two-state models and motors.
 
-They need the extra `strategies`. By default the laws are moderate: rates and times lie within
-a factor 10 of a second, so that a short record shows all of a law. With `extreme=True` they
-span eight decades, on any time scale from microseconds to hours.
+They need the extra `strategies`. By default rates and times lie within a factor 10 of a second,
+so that a short record shows all of a distribution. With `extreme=True` they span eight decades,
+on any time scale from microseconds to hours.
 """
 
 from __future__ import annotations
@@ -36,24 +36,100 @@ __all__ = ["models", "motors", "parameters", "piecewise_linear", "propensities"]
 def piecewise_linear(
     *, max_knots: int = 5, extreme: bool = False
 ) -> st.SearchStrategy[PiecewiseLinear]:
-    """Pieces that rise, fall, stay flat or all but flat, are zero, or jump."""
+    """Pieces that rise, fall, stay flat or all but flat, are zero, or jump.
+
+    Parameters
+    ----------
+    max_knots : int
+        The most knots.
+    extreme : bool
+        Whether rates and times span eight decades, around any unit from a microsecond to an hour.
+        Otherwise they lie near a second.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of `PiecewiseLinear`.
+
+    Raises
+    ------
+    InputError
+        If `max_knots` is not a positive integer.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from validation.strategies import piecewise_linear
+    >>> len(find(piecewise_linear(), lambda k: len(k.times) > 2).times)
+    3
+    """
     count("max_knots", max_knots, minimum=1)
     return _units(extreme).flatmap(lambda unit: _piecewise(unit, extreme, max_knots))
 
 
 def propensities(*, extreme: bool = False) -> st.SearchStrategy[Propensity]:
-    """Laws of every built-in parametric family, with delays and mixtures."""
+    """Distributions of every built-in parametric family, with delays and mixtures.
+
+    Parameters
+    ----------
+    extreme : bool
+        Whether rates and times span eight decades, around any unit from a microsecond to an hour.
+        Otherwise they lie near a second.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of `Propensity`.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from validation.strategies import propensities
+    >>> find(propensities(), lambda k: True).mean()
+    1.0
+    """
     return _units(extreme).flatmap(lambda unit: _any_law(unit, extreme))
 
 
 def models(laws: st.SearchStrategy[Propensity] | None = None) -> st.SearchStrategy[TwoState]:
-    """Two-state models, symmetric or not, of the given laws or of `propensities()`."""
+    """Two-state models, symmetric or not.
+
+    Parameters
+    ----------
+    laws : SearchStrategy, optional
+        Draws the distribution of each state. By default `propensities()`.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of `TwoState`.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from validation.strategies import models
+    >>> find(models(), lambda model: True).cw_bias
+    0.5
+    """
     laws = propensities() if laws is None else laws
     return st.builds(TwoState, laws, laws) | laws.map(lambda law: TwoState(law, law))
 
 
 def motors() -> st.SearchStrategy[Motor]:
-    """One-stator motors around the paper's, all of which turn and switch."""
+    """One-stator motors around the paper's, all of which turn and switch.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of `Motor`.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from validation.strategies import motors
+    >>> find(motors(), lambda motor: True).teeth
+    26
+    """
     return st.builds(
         Motor,
         teeth=st.sampled_from([26, 24, 34]),
@@ -74,7 +150,20 @@ def motors() -> st.SearchStrategy[Motor]:
 
 
 def parameters() -> st.SearchStrategy[Parameters]:
-    """`motors()` with a filament and a viscous or constant load."""
+    """`motors()` with a filament and a viscous or constant load.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of `Parameters`.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from validation.strategies import parameters
+    >>> find(parameters(), lambda drawn: True).load.kind
+    'viscous'
+    """
     filaments = st.builds(
         Filament, wells=st.integers(1, 12), spacing=_around(150, 1.2), stiffness=_around(1, 1.2)
     )

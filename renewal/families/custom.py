@@ -47,7 +47,7 @@ class Custom(Shape):
         for row, own in zip(K, values, strict=True):
             try:
                 row[:] = self.law(own).cumulative(t)
-            except InputError:  # These values make no law, and the search turns back.
+            except InputError:  # These values make no distribution, and the search turns back.
                 continue
         return K
 

@@ -16,7 +16,7 @@ from renewal.arguments import (
     parameter,
 )
 from renewal.families.dwell_sample import DwellSample
-from renewal.families.propensity import Propensity, check_law
+from renewal.families.propensity import Propensity, check_propensity
 from renewal.families.shapes import Range, Shape
 from renewal.numerics.panels import decay_integral, ramp_integral
 
@@ -39,7 +39,7 @@ class Delayed(Propensity):
 
     Examples
     --------
-    >>> from renewal import Exponential
+    >>> from renewal import Delayed, Exponential
     >>> Delayed(Exponential(2), delay=0.25).mean()
     0.75
     """
@@ -48,7 +48,7 @@ class Delayed(Propensity):
     delay: Parameter
 
     def __post_init__(self) -> None:
-        check_law("law", self.law)
+        check_propensity("law", self.law)
         object.__setattr__(self, "delay", parameter("the delay", self.delay))
 
     def mean(self) -> float:

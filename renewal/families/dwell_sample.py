@@ -8,15 +8,15 @@ import numpy as np
 
 from renewal.arguments import Floats
 
-# A last rate that rested on fewer intervals could grow without limit.
+# A last rate that rested on fewer dwell times could grow without limit.
 _EVENTS_AFTER_LAST_KNOT = 5
 
 
 @dataclass(frozen=True, eq=False)
 class DwellSample:
-    """A digest of some intervals, from which starting values and limits are taken.
+    """A digest of some dwell times, from which starting values and limits are taken.
 
-    `ages` are evenly spaced quantiles. Intervals under `shortest` are not seen, and `longest`
+    `ages` are evenly spaced quantiles. Dwell times under `shortest` are not seen, and `longest`
     counts the censored ones too.
     """
 
@@ -24,7 +24,7 @@ class DwellSample:
     events: int
     shortest: float
     longest: float
-    # The latest age after which enough intervals end to measure a rate.
+    # The latest age after which enough dwell times end to measure a rate.
     latest_knot: float
     # Whether to allow no component that is mostly unseen.
     cautious: bool = False

@@ -29,6 +29,7 @@ class Exponential(Parametric):
 
     Examples
     --------
+    >>> from renewal import Exponential
     >>> Exponential(rate=2).mean()
     0.5
     """

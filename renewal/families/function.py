@@ -18,10 +18,28 @@ from renewal.numerics.quadrature import LAST_LEVEL, LONGEST, invert
 
 @dataclass(frozen=True)
 class FromFunction(Propensity):
-    """k(t) = function(t), for a function of one number or of an array.
+    """A propensity given as a Python function.
 
-    Jumps and kinks are found by subdivision. A burst narrower than about a hundredth of its age
-    can be overlooked: list its start and end in `knots`.
+    Jumps and kinks are found by subdivision.
+
+    Parameters
+    ----------
+    function : callable
+        k(t) in 1/s, for one age in s or for an array of them.
+    knots : sequence of float, optional
+        Ages at which k changes abruptly. A burst narrower than about a hundredth of its age can be
+        overlooked unless its start and end are listed.
+
+    Raises
+    ------
+    InputError
+        If `function` is not callable or, once it is used, gives a value that is no number ≥ 0.
+
+    Examples
+    --------
+    >>> from renewal import FromFunction
+    >>> round(FromFunction(lambda t: 2 * t).mean(), 4)
+    0.8862
     """
 
     function: Callable[[Any], Any]

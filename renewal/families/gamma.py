@@ -33,6 +33,7 @@ class Gamma(KnownExponent):
 
     Examples
     --------
+    >>> from renewal import Gamma
     >>> Gamma(shape=4, rate=5).mean()
     0.8
     """

@@ -33,6 +33,7 @@ class InverseGaussian(KnownExponent):
 
     Examples
     --------
+    >>> from renewal import InverseGaussian
     >>> InverseGaussian(mean=1, shape=5).var()
     0.2
     """

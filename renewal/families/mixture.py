@@ -23,7 +23,7 @@ from renewal.errors import InputError
 from renewal.families.dwell_sample import DwellSample
 from renewal.families.exponential import Exponential
 from renewal.families.parametric import ParametricShape
-from renewal.families.propensity import Propensity, check_law
+from renewal.families.propensity import Propensity, check_propensity
 from renewal.families.shapes import Range, Shape
 
 
@@ -56,7 +56,7 @@ class Mixture(Propensity):
 
     Examples
     --------
-    >>> from renewal import Exponential
+    >>> from renewal import Exponential, Mixture
     >>> Mixture([Exponential(4), Exponential(1)], [0.5, 0.5]).mean()
     0.625
     """
@@ -71,7 +71,7 @@ class Mixture(Propensity):
         if not isinstance(components, Sequence):
             raise InputError(f"components is {components!r}; give a list of propensities")
         for i, component in enumerate(components):
-            check_law(f"components[{i}]", component)
+            check_propensity(f"components[{i}]", component)
         if len(components) != len(weights) or not weights:
             raise InputError(
                 f"there are {len(components)} components and {len(weights)} weights; the lengths "
@@ -134,10 +134,10 @@ class Mixture(Propensity):
         return self._average(lambda law: law._survival_integral(t))
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
-        choice, intervals = rng.choice(self._shares.size, n, p=self._shares), np.empty(n)
+        choice, dwell_times = rng.choice(self._shares.size, n, p=self._shares), np.empty(n)
         for i, law in enumerate(self._laws):
-            intervals[choice == i] = law._sample(int((choice == i).sum()), rng)
-        return intervals
+            dwell_times[choice == i] = law._sample(int((choice == i).sum()), rng)
+        return dwell_times
 
     def _laplace(self, z: Complexes) -> Complexes:
         return self._average(lambda law: law._laplace(z))
@@ -184,7 +184,7 @@ class MixtureShape(Shape):
         return Mixture(laws, [w if is_symbolic(w) else max(w, 0) for w in weights[0]])
 
     def guesses(self, sample: DwellSample) -> Floats:
-        """Each component starts on its own slice of the intervals."""
+        """Each component starts on its own slice of the dwell times."""
         n, size = len(self.components), sample.ages.size
         even = np.arange(1, n) / n
         by_decade = sample.share_below(np.geomspace(sample.ages[0], sample.ages[-1], n + 1)[1:-1])
@@ -208,7 +208,7 @@ class MixtureShape(Shape):
         return own + [Range(0.01 / sample.events, 1.0)] * (len(self.components) - 1)
 
     def canonical(self, values: Floats, constrained: bool) -> Floats:
-        """Components of one family go from the shortest intervals to the longest."""
+        """Components of one family go from the shortest dwell times to the longest."""
         if constrained or len({component.name for component in self.components}) > 1:
             return values
         parts, weights = self._split(values)

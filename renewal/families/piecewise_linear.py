@@ -69,6 +69,7 @@ class PiecewiseLinear(Propensity):
 
     Examples
     --------
+    >>> from renewal import PiecewiseLinear
     >>> motor = PiecewiseLinear([0, 0.22, 0.27], [0.08, 0.16, 3])
     >>> round(motor.mean(), 3)
     0.565
@@ -91,7 +92,7 @@ class PiecewiseLinear(Propensity):
         _check_order(times)
         if not is_symbolic(rates[-1]) and float(rates[-1]) == 0:
             raise InputError(
-                "the last rate is 0; it must be positive, or the mean interval would be infinite"
+                "the last rate is 0; it must be positive, or the mean dwell time would be infinite"
             )
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "rates", rates)
@@ -324,7 +325,7 @@ class Linear(Shape):
         return type(self)(self.inner) if self.inner > 2 else None
 
     def grown(self, values: Floats, sample: DwellSample) -> Floats:
-        """The same law with one more knot, so that more knots never fit worse."""
+        """The same distribution with one more knot, so that more knots never fit worse."""
         law, n = type(self)(self.inner).law(values), self.inner - 1
         between = np.diff(values[:n], prepend=0) / 2
         new = np.concatenate(

@@ -1,4 +1,4 @@
-"""`Propensity`: the law of the intervals in one state, and the base of every family."""
+"""`Propensity`: the distribution of the dwell times in one state, and the base of every family."""
 
 from __future__ import annotations
 
@@ -21,31 +21,121 @@ CANCELLATION = 1e-3
 
 
 class Propensity(ABC):
-    """The rate k(t) at which a state is left, t seconds after it was entered.
+    """The propensity k(t), or hazard: the rate at which a state is left t seconds after entry.
 
-    A family defines `_cumulative`. Every other underscored method has a numerical default,
-    which a family may replace by a formula. They take and return flat arrays, with t finite
-    and ≥ 0. Instances must not change after they are made, since results are cached.
+    It fixes the distribution of the dwell times in that state, and is the base of every family. A
+    family defines `_cumulative`. Every other underscored method has a numerical default, which a
+    family may replace by a formula. They take and return flat arrays, with t finite and ≥ 0.
+    Instances must not change after they are made, since results are cached.
+
+    Examples
+    --------
+    >>> from renewal import Propensity
+    >>> class Ramp(Propensity):
+    ...     def _cumulative(self, t):
+    ...         return t**2
+    >>> round(Ramp().mean(), 4)
+    0.8862
     """
 
     def propensity(self, t: ArrayLike) -> Any:
-        """k(t) in 1/s; at a jump, the value after it."""
+        """The propensity k(t). At a jump it is the value after it.
+
+        Parameters
+        ----------
+        t : array_like
+            Ages, in s.
+
+        Returns
+        -------
+        float or ndarray
+            In 1/s.
+
+        Raises
+        ------
+        InputError
+            If an age is not a real number.
+        """
         return _over_ages(self._propensity, t, before=0.0, at_infinity=None)
 
     def cumulative(self, t: ArrayLike) -> Any:
-        """K(t) = ∫₀ᵗ k."""
+        """The cumulative propensity K(t) = ∫₀ᵗ k.
+
+        Parameters
+        ----------
+        t : array_like
+            Ages, in s.
+
+        Returns
+        -------
+        float or ndarray
+            Without unit.
+
+        Raises
+        ------
+        InputError
+            If an age is not a real number.
+        """
         return _over_ages(self._cumulative, t, before=0.0, at_infinity=math.inf)
 
     def survival(self, t: ArrayLike) -> Any:
-        """exp(-K(t)), the probability that an interval outlasts t."""
+        """The probability exp(-K(t)) that a dwell time outlasts t.
+
+        Parameters
+        ----------
+        t : array_like
+            Ages, in s.
+
+        Returns
+        -------
+        float or ndarray
+            From 0 to 1.
+
+        Raises
+        ------
+        InputError
+            If an age is not a real number.
+        """
         return _over_ages(self._survival, t, before=1.0, at_infinity=0.0)
 
     def pdf(self, t: ArrayLike) -> Any:
-        """ψ(t) = k(t) survival(t), the density of the intervals, in 1/s."""
+        """The density ψ(t) = k(t) survival(t) of the dwell times.
+
+        Parameters
+        ----------
+        t : array_like
+            Ages, in s.
+
+        Returns
+        -------
+        float or ndarray
+            In 1/s.
+
+        Raises
+        ------
+        InputError
+            If an age is not a real number.
+        """
         return _over_ages(self._pdf, t, before=0.0, at_infinity=0.0)
 
     def survival_integral(self, t: ArrayLike) -> Any:
-        """∫ survival from t to ∞, in s. It is the mean interval at t = 0."""
+        """The integral of the survival from t to ∞. At t = 0 it is the mean dwell time.
+
+        Parameters
+        ----------
+        t : array_like
+            Ages, in s.
+
+        Returns
+        -------
+        float or ndarray
+            In s.
+
+        Raises
+        ------
+        InputError
+            If an age is not a real number.
+        """
 
         def extended(t: Floats) -> Floats:
             later = _over_ages(self._survival_integral, np.maximum(t, 0), 0.0, at_infinity=0.0)
@@ -54,26 +144,72 @@ class Propensity(ABC):
         return over_reals(extended, "t", t)
 
     def laplace(self, z: ArrayLike) -> Any:
-        """ψ̃(z) = ∫₀^∞ ψ(t) exp(-zt) dt, wherever that converges."""
+        """The Laplace transform ψ̃(z) = ∫₀^∞ ψ(t) exp(-zt) dt of the density.
+
+        Parameters
+        ----------
+        z : array_like
+            Real or complex, in 1/s.
+
+        Returns
+        -------
+        float, complex or ndarray
+            Real if `z` is.
+
+        Raises
+        ------
+        InputError
+            If the integral diverges at a `z`.
+        """
         return over_plane(lambda z: self._laplace(self._convergent(z)), z)
 
     def mean(self) -> float:
-        """The mean interval, in s."""
+        """The mean dwell time.
+
+        Returns
+        -------
+        float
+            In s.
+        """
         return self._quadrature.survival.area
 
     def var(self) -> float:
-        """The variance of the intervals, in s²."""
+        """The variance of the dwell times.
+
+        Returns
+        -------
+        float
+            In s².
+        """
         return float(self._dephasing(np.zeros(1))[0])
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
-        """n independent intervals, with no time step: K(interval) is a unit exponential variate."""
-        intervals = self._sample(count("n", n), generator(rng))
-        if not (intervals < LONGEST).all():
+        """Draw independent dwell times, with no time step: K of each is a unit exponential variate.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        rng : int or numpy.random.Generator, optional
+            The seed or the generator. By default a new one.
+
+        Returns
+        -------
+        ndarray
+            In s.
+
+        Raises
+        ------
+        InputError
+            If `n` is negative, or the state is never left.
+        """
+        dwell_times = self._sample(count("n", n), generator(rng))
+        if not (dwell_times < LONGEST).all():
             raise InputError(
-                f"an interval outlasts {LONGEST:g} s; the cumulative propensity must grow faster, "
-                "or the intervals have no finite mean"
+                f"a dwell time outlasts {LONGEST:g} s; the cumulative propensity must grow faster, "
+                "or the dwell times have no finite mean"
             )
-        return np.maximum(intervals, np.finfo(float).tiny)
+        return np.maximum(dwell_times, np.finfo(float).tiny)
 
     @abstractmethod
     def _cumulative(self, t: Floats) -> Floats:
@@ -109,7 +245,7 @@ class Propensity(ABC):
         return self._inverse_cumulative(rng.standard_exponential(n))
 
     def _sample_remainder(self, rng: np.random.Generator) -> float:
-        """What is left of the interval that covers a random moment."""
+        """What is left of the dwell time that covers a random moment."""
         level = -self.mean() * (1 - rng.random(1))
         return float(invert(lambda t: -self._survival_integral(t), level)[0])
 
@@ -177,7 +313,7 @@ class Propensity(ABC):
         return self._quadrature.resolve_density(self._pdf)
 
 
-def check_law(name: str, law: object) -> None:
+def check_propensity(name: str, law: object) -> None:
     if not isinstance(law, Propensity):
         raise InputError(f"{name} is {law!r}; it must be a propensity, such as Exponential(2.0)")
 

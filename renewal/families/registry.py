@@ -79,6 +79,7 @@ def parse_shape(text: str) -> Propensity:
 
     Examples
     --------
+    >>> from renewal import parse_shape
     >>> parse_shape("delay:0.3,gamma:4,5")
     Delayed(law=Gamma(shape=4, rate=5), delay=0.3)
     >>> parse_shape("delayed-gamma")

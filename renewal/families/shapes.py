@@ -53,7 +53,7 @@ class Shape(ABC):
 
     @abstractmethod
     def ranges(self, sample: DwellSample) -> list[Range]:
-        """Beyond these the intervals could not tell one value from another."""
+        """Beyond these the dwell times could not tell one value from another."""
 
     def simpler(self) -> Shape | None:
         """The shape with one part less, if its fit is worth growing from."""
@@ -72,7 +72,7 @@ class Shape(ABC):
         return values[..., 0]
 
     def canonical(self, values: Floats, constrained: bool) -> Floats:
-        """The same laws, with interchangeable parts in their standard order."""
+        """The same distributions, with interchangeable parts in their standard order."""
         return values
 
 

@@ -34,6 +34,7 @@ class Weibull(Parametric):
 
     Examples
     --------
+    >>> from renewal import Weibull
     >>> print(Weibull(shape=2, scale=1).propensity(3))
     6.0
     """

@@ -1,4 +1,4 @@
-"""Everything about an interval law that follows numerically from its cumulative propensity."""
+"""All about a distribution that follows numerically from its cumulative propensity."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from renewal.numerics.panels import Panels
 LAST_LEVEL = 745.0
 LONGEST = 1e140
 _QUARTILES = -np.log([0.75, 0.5, 0.25])
-# First panel edges, as values of K. They follow the law through any number of time scales.
+# First panel edges, as values of K. They follow the distribution through any number of time scales.
 _LEVELS: Floats = np.concatenate(
     (
         _QUARTILES,
@@ -48,7 +48,7 @@ def invert(function: Callable[[Floats], Floats], level: Floats, top: float = LON
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    """Moments and transforms of the law with the cumulative propensity K."""
+    """Moments and transforms of the distribution with the cumulative propensity K."""
 
     cumulative: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats]
@@ -64,7 +64,7 @@ class Quadrature:
         if not end > 2 * math.log(times[-1] / max(times[1], 1e-300)) + 25:
             raise InputError(
                 f"the cumulative propensity is only {end:g} at t = {times[-1]:g}; it must grow "
-                "faster than 2 ln t, or the intervals have no finite mean and variance"
+                "faster than 2 ln t, or the dwell times have no finite mean and variance"
             )
         return times
 
@@ -124,7 +124,7 @@ class Quadrature:
         """N(ω) = (1 - |ψ̃(iω)|²) / ω², which is the variance at ω = 0.
 
         N does not change when time is counted from the median, and then its two terms differ
-        by a factor 2 at least, however clock-like the law.
+        by a factor 2 at least, however clock-like the distribution.
         """
         deficit = self._centred.deficit(1j * omega)
         transform = self._centred.area - 1j * omega * deficit

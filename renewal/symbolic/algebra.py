@@ -17,7 +17,7 @@ L = sympy.Function("L")
 
 @dataclass(frozen=True)
 class Formulas:
-    """One law in the symbols t and z. `R_terms` add up to the transform of its survival.
+    """One distribution in the symbols t and z. `R_terms` add up to the transform of its survival.
 
     Only `pdf` and `R_terms` carry marks.
     """
@@ -27,7 +27,7 @@ class Formulas:
     R_terms: tuple[Expr, ...]
     mean: Expr
     var: Expr
-    # (delay, rate) if the law is a delay, maybe 0, and then a constant propensity.
+    # (delay, rate) if the distribution is a delay, maybe 0, and then a constant propensity.
     delay_and_rate: tuple[Expr, Expr] | None = None
 
 

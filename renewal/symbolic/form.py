@@ -21,7 +21,7 @@ from renewal.twostate import TwoState
 
 
 class LawForm(NamedTuple):
-    """ψ(t) for t ≥ 0, ψ̃(z), and the mean and variance of the intervals of one state."""
+    """ψ(t) for t ≥ 0, ψ̃(z), and the mean and variance of the dwell times of one state."""
 
     pdf: Expr
     laplace: Expr
@@ -100,20 +100,59 @@ class ClosedForm:
         return _guard(process.tail(self.omega, self._cycle))
 
     def text(self, *, digits: int = 6) -> str:
-        """The formulas, one to a line. Numbers that came from floats are rounded to `digits`."""
+        """The formulas as plain text.
+
+        Parameters
+        ----------
+        digits : int
+            Significant digits of the numbers that came from floats.
+
+        Returns
+        -------
+        str
+            One formula to a line.
+        """
         return "\n".join(self._display(digits).text())
 
     def equations(self, *, digits: int = 6) -> list[str]:
-        """The same as one-line LaTeX equations, without delimiters."""
+        """The formulas as LaTeX equations.
+
+        Parameters
+        ----------
+        digits : int
+            Significant digits of the numbers that came from floats.
+
+        Returns
+        -------
+        list of str
+            One line each, without delimiters.
+        """
         return [f"{left} {right}" for left, right in self._display(digits).latex()]
 
     def latex(self, *, digits: int = 6) -> str:
-        """The same as an align* environment. It needs the package amsmath."""
+        """The formulas as one LaTeX environment.
+
+        Parameters
+        ----------
+        digits : int
+            Significant digits of the numbers that came from floats.
+
+        Returns
+        -------
+        str
+            It needs the package amsmath.
+        """
         rows = " \\\\\n".join(f"{left} &{right}" for left, right in self._display(digits).latex())
         return f"\\begin{{align*}}\n{rows}\n\\end{{align*}}"
 
     def python(self) -> str:
-        """The source of a module that defines spectrum(omega, ...) with NumPy and SciPy alone."""
+        """The spectrum as Python source.
+
+        Returns
+        -------
+        str
+            A module that defines `spectrum(omega, ...)` with NumPy and SciPy alone.
+        """
         return python_source(self._laws, self.z, self._symbols)
 
     def __repr__(self) -> str:

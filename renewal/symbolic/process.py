@@ -1,4 +1,4 @@
-"""The formulas of the two-state process, in terms of its two interval laws."""
+"""The formulas of the two-state process, in terms of its two dwell-time distributions."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _MOST_POLES = 8
 
 
 class Simple(NamedTuple):
-    """Explicit formulas, where the laws allow short ones. G, P and C may be None."""
+    """Explicit formulas, where the distributions allow short ones. G, P and C may be None."""
 
     S: Expr
     G: Expr | None = None

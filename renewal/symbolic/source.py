@@ -53,7 +53,7 @@ def _piece(z, k, b, start, end):
 _LAW = '''
 
 def _R_{state}({arguments}):
-    """The transform of the survival of the {state} intervals, at z = i omega with omega > 0."""
+    """The transform of the survival of the {state} dwell times, at z = i omega with omega > 0."""
     return (
         {terms}
     )
@@ -63,13 +63,13 @@ _SPECTRUM = '''
 
 def spectrum({signature}):
     """S(omega) in s: two-sided, omega in rad/s. The one-sided density per Hz is 2 S(2 pi f)."""
-{conversions}    # The first frequency is so low that R there is the mean interval.
+{conversions}    # The first frequency is so low that R there is the mean dwell time.
     _asked = abs(numpy.append(0.0, omega))
     _w = numpy.clip(_asked, 1e-50, 1e50)
     with numpy.errstate(divide="ignore", invalid="ignore", under="ignore"):
         _R1 = _R_CW({arguments})
         _R2 = {second}
-    # N = (1 - |psi(i omega)|^2) / omega^2, which tends to the variance of the intervals.
+    # N = (1 - |psi(i omega)|^2) / omega^2, which tends to the variance of the dwell times.
     _N1, _N2 = (numpy.maximum(-2 * R.imag / _w - abs(R) ** 2, 0) for R in (_R1, _R2))
     _T, _D = _R1[0].real + _R2[0].real, abs(_R1 + _R2 - 1j * _w * _R1 * _R2)
     _S = (_N1 * abs(_R2 / _D) ** 2 + _N2 * abs(_R1 / _D) ** 2) / _T

@@ -46,6 +46,7 @@ def test_switches_obey_detailed_balance(motor):
     assert_allclose(flux_out_of(True), flux_out_of(False), rtol=1e-9)
 
 
+@pytest.mark.slow
 @given(parameters(), st.integers(-40, 40))
 def test_polymorphic_jumps_obey_detailed_balance(original, twist):
     wells = physics.Wells.of(replace(original, filament=replace(original.filament, wells=2)))
@@ -76,6 +77,7 @@ def test_cw_is_the_mirror_image_of_ccw(motor, torque):
         assert getattr(cw, name) == pytest.approx(getattr(ccw, name), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:each of the .* replicas saw only")
 @examples(0.1)
 @given(motors(), TORQUES, SEEDS)
@@ -97,6 +99,7 @@ def test_heun_agrees_with_the_steady_state(motor, torque, seed):
     assert abs(record.n_switches - expected) < 5 * math.sqrt(expected) + 0.03 * expected
 
 
+@pytest.mark.slow
 @examples(0.2)
 @given(parameters(), SEEDS)
 def test_the_averaged_engine_agrees_with_the_prediction(motor, seed):

@@ -37,6 +37,7 @@ SHAPE_AND_LAW = st.one_of(
 )
 
 
+@pytest.mark.slow
 @examples(0.9)
 @given(models() | models(propensities(extreme=True)), SEEDS)
 def test_sampled_records_pass_the_cross_check(model, seed):
@@ -44,6 +45,7 @@ def test_sampled_records_pass_the_cross_check(model, seed):
     assert cross_check(model, switches=10_000, seed=seed, level=LEVEL)
 
 
+@pytest.mark.slow
 @examples(0.5)
 @given(models(), SEEDS)
 def test_sampled_records_match_the_spectrum(model, seed):
@@ -74,6 +76,7 @@ def test_a_fit_recovers_the_shape_it_was_sampled_from(case, method, seed):
     assert Fit.from_dict(json.loads(json.dumps(found.to_dict()))) == found
 
 
+@pytest.mark.slow
 @examples(0.3)
 @given(SHAPE_AND_LAW, SEEDS)
 def test_short_traces_give_the_same_law_because_censored_intervals_count(case, seed):

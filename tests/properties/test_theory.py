@@ -24,6 +24,7 @@ def decades(low, high):
     return st.integers(100 * low, 100 * high).map(lambda n: 10 ** (n / 100))
 
 
+@pytest.mark.slow
 @examples(0.3)
 @given(models(propensities().filter(has_closed_form)), decades(-1, 1))
 def test_symbolic_equals_numeric_equals_quadrature(model, per_cycle):
@@ -33,6 +34,7 @@ def test_symbolic_equals_numeric_equals_quadrature(model, per_cycle):
     assert float(form.S.subs(form.omega, omega)) == expected
 
 
+@pytest.mark.slow
 @examples(0.5)
 @given(models(EXTREME.filter(has_closed_form)), decades(-8, 6))
 def test_symbolic_equals_numeric_over_the_whole_range(model, per_cycle):
@@ -59,6 +61,7 @@ def test_numeric_equals_many_digit_arithmetic(model, per_cycle, direction):
     assert_allclose(model.P(z), complex(precise.P(model, z)), rtol=rtol)
 
 
+@pytest.mark.slow
 @given(ANY_MODEL, st.lists(st.floats(allow_nan=False), max_size=5))
 def test_the_spectrum_is_even_and_never_negative(model, others):
     omega = np.r_[WIDE / cycle(model), others]
@@ -119,6 +122,7 @@ def test_swapping_the_states_changes_only_the_bias(model):
     assert_allclose(swapped.C(omega), model.C(omega), rtol=1e-9, atol=1e-12 * scale)
 
 
+@pytest.mark.slow
 @given(models(), decades(-6, 4))
 def test_rescaling_time(model, factor):
     slow = TwoState(slowed(model.cw, factor), slowed(model.ccw, factor))
@@ -131,6 +135,7 @@ def test_rescaling_time(model, factor):
         assert slow_peak.frequency_hz * factor == pytest.approx(peak.frequency_hz, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the peak at .* is too narrow")
 @given(ANY_MODEL)
 def test_nothing_is_higher_than_the_peak(model):
@@ -155,6 +160,7 @@ def test_a_redundant_knot_changes_nothing(law, place):
     assert_allclose(longer.sample(20, 1), law.sample(20, 1), rtol=1e-9)
 
 
+@pytest.mark.slow
 @given(models(piecewise_linear(max_knots=8, extreme=True)))
 def test_a_frequency_has_one_value_in_any_array(model):
     omega = np.geomspace(1e-3, 1e5, 5000) / cycle(model)

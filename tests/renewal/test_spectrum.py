@@ -194,6 +194,7 @@ def test_bad_input_names_the_value_and_the_rule(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_numeric_work_loads_nothing_heavy():
     script = (
         "import sys, renewal; k = renewal.parse_shape('0:1,1:3'); renewal.TwoState(k, k).peak();"

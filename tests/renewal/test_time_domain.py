@@ -84,6 +84,7 @@ def test_cw_time_variance_is_the_double_integral_of_the_correlation(window):
     assert model.cw_time_variance(1e8) == pytest.approx(1e8 * model.spectrum(0), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_samples_start_in_the_stationary_state():
     model, rng = TwoState(Gamma(9, 9), Delayed(Exponential(10), 0.2)), np.random.default_rng(2)
     starts = [model.sample(1, rng).segments[0] for _ in range(1000)]

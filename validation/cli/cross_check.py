@@ -28,7 +28,9 @@ def cross_check(
     """
     if (cw and (config or settings)) or (ccw and not cw):
         raise InputError("give either a motor (CONFIG, --set) or a model (--cw, then --ccw)")
-    model = renewal.TwoState(*map(renewal.parse_shape, (cw, ccw or cw))) if cw else None
+    from renewal.families.registry import distributions_named
+
+    model = renewal.TwoState(*distributions_named(cw, ccw)) if cw else None
     subject = model or simulate.load_parameters(config, settings or ())
     with progress_bar("checking") as update:
         result = validation.cross_check(

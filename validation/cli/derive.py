@@ -23,10 +23,12 @@ def derive(
     """Print G(z), P(z) and the power spectral density in closed form.
 
     Knots are TIME:RATE, in s and 1/s. A value may be a ratio such as 1/3 or a symbol such as k_1.
+    A shape without values, such as linear:3 or delayed-gamma, gets a symbol for each.
     """
     if format not in _FORMATS:
         raise InputError(f"--format is {format!r}; choose from {', '.join(_FORMATS)}")
-    propensity = renewal.parse_shape(cw)
-    model = renewal.TwoState(propensity, propensity if ccw is None else renewal.parse_shape(ccw))
+    from renewal.families.registry import distributions_named
+
+    model = renewal.TwoState(*distributions_named(cw, ccw))
     text = getattr(renewal.derive(model), format)()
     show_result(as_json, {"closed_form": {"format": format, "text": text}}, text)

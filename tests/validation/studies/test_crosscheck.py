@@ -32,6 +32,7 @@ from validation.studies.crosscheck.expectations import Theory, kurtosis
 PAPER = TwoState(MOTOR, MOTOR)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PAPER, TwoState(Exponential(2), Gamma(0.8, 0.05))])
 def test_p_values_of_a_right_theory_are_uniform(model):
     checks = [cross_check(model, switches=3000, seed=seed) for seed in range(60)]
@@ -107,6 +108,7 @@ def test_right_interval_laws_in_the_wrong_order_fail_in_the_spectrum():
     assert verdicts["spectrum"].p_value < 1e-6 < 1e-3 < verdicts["cw_intervals"].p_value
 
 
+@pytest.mark.slow
 def test_the_papers_motor_agrees_with_its_prediction_but_is_not_poissonian():
     check = cross_check(Parameters(), seed=6)
     assert check.passed
@@ -135,13 +137,13 @@ def test_only_whole_cycles_are_used():
             Segment([10], starts_cw=False),
         ]
     )
-    assert Cycles.of(record).intervals.tolist() == [[3, 4], [7, 8]]
+    assert Cycles.of(record).dwell_times.tolist() == [[3, 4], [7, 8]]
 
 
 def test_too_few_switches_for_rare_intervals_warn():
     assert kurtosis(TwoState(Exponential(1), Exponential(1))) == pytest.approx(6, rel=1e-3)
     rare = Mixture([Exponential(10), Exponential(0.01)], [0.999, 0.001])
-    with pytest.warns(ResultWarning, match="rare intervals"):
+    with pytest.warns(ResultWarning, match="rare dwell times"):
         assert cross_check(TwoState(rare, MOTOR), seed=8).warnings
 
 
@@ -163,6 +165,7 @@ def test_bad_input(subject, options, message):
         cross_check(subject, **options)
 
 
+@pytest.mark.slow
 def test_hypothesis_is_needed_for_the_strategies_alone():
     script = (
         "import sys; sys.modules['hypothesis'] = None; from validation import cross_check;"

@@ -76,17 +76,17 @@ def _for_the_least(p: float, terms: Floats) -> float:
     return float(np.clip(np.mean(abs(draws).max(axis=1) > -special.ndtri(p / 2)), p, 1))
 
 
-def judge_intervals(intervals: Floats, law: Propensity, allowance: float) -> Agreement:
+def judge_dwell_times(dwell_times: Floats, law: Propensity, allowance: float) -> Agreement:
     """The Kolmogorov-Smirnov test. The values shown are survival probabilities."""
     from scipy import stats
 
-    n, intervals = intervals.size, np.sort(intervals)
-    # A law can be steep enough for the rounding of an interval to matter.
-    before, after = (law.survival(np.nextafter(intervals, way)) for way in (0, np.inf))
-    before[intervals <= np.finfo(float).tiny] = 1
+    n, dwell_times = dwell_times.size, np.sort(dwell_times)
+    # A distribution can be steep enough for the rounding of a dwell time to matter.
+    before, after = (law.survival(np.nextafter(dwell_times, way)) for way in (0, np.inf))
+    before[dwell_times <= np.finfo(float).tiny] = 1
     left = 1 - np.arange(1, n + 1) / n
     distance = max((left + 1 / n - before).max(), (after - left).max())
     shown = np.linspace(0.05 * n, 0.95 * n, 19).astype(int)
     error = np.sqrt(after[shown] * (1 - after[shown]) / n)
     p_value = float(stats.kstwo.sf(distance - allowance, n))
-    return Agreement(p_value, intervals[shown], after[shown], left[shown], error)
+    return Agreement(p_value, dwell_times[shown], after[shown], left[shown], error)

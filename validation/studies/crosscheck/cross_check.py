@@ -16,7 +16,7 @@ from renewal.arguments import count
 from simulate import Parameters, simulate
 from simulate.runner.simulation import choose_seed
 from simulate.solvers.prediction.predict import STRONG_CORRELATION, predict_quietly
-from validation.studies.crosscheck.agreement import Agreement, judge_averages, judge_intervals
+from validation.studies.crosscheck.agreement import Agreement, judge_averages, judge_dwell_times
 from validation.studies.crosscheck.cycles import Cycles, band_weight
 from validation.studies.crosscheck.expectations import Theory, kurtosis, resolved_power
 
@@ -30,9 +30,30 @@ _PERIODS_PER_BATCH = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossCheck:
-    """The `verdicts` on spectrum, correlation, cw_intervals, ccw_intervals and bias.
+    """The result of `cross_check`. It is true if theory and simulation agree.
 
-    A right theory fails with a probability of about `level`, which the five share equally.
+    Attributes
+    ----------
+    verdicts : mapping
+        For each of spectrum, correlation, cw_intervals, ccw_intervals and bias: its `p_value`, and
+        the arrays `x`, `predicted`, `simulated` and standard `error`.
+    level : float
+        The probability that a right theory fails, which the five verdicts share equally.
+    seed : int
+        The seed that repeats it.
+    record : Record
+        What was simulated.
+    warnings : tuple of str
+        Reasons why the verdicts may mislead.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, Gamma, TwoState
+    >>> from validation import cross_check
+    >>> model = TwoState(Gamma(4, 8), Gamma(4, 8))
+    >>> check = cross_check(model, switches=4000, seed=1)
+    >>> check.passed, check.failed
+    (True, ())
     """
 
     verdicts: Mapping[str, Agreement]
@@ -49,12 +70,20 @@ class CrossCheck:
 
     @property
     def passed(self) -> bool:
+        """Whether theory and simulation agree in every quantity."""
         return not self.failed
 
     def __bool__(self) -> bool:
         return self.passed
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON values.
+
+        Returns
+        -------
+        dict
+            The verdicts and their p-values, without the record and the curves.
+        """
         return {
             "passed": self.passed,
             "failed": list(self.failed),
@@ -74,7 +103,7 @@ class CrossCheck:
             f"  {name:<14} {'DIFFERS' if name in self.failed else 'agrees':<8} p = {v.p_value:.2g}"
             for name, v in self.verdicts.items()
         ]
-        return "\n".join([head, *rows, *(f"  warning: {doubt}" for doubt in self.warnings)])
+        return "\n".join([head, *rows, *(f"  warning: {caution}" for caution in self.warnings)])
 
 
 def cross_check(
@@ -89,12 +118,52 @@ def cross_check(
 ) -> CrossCheck:
     """Simulate a two-state model or a motor, and test the record against theory.
 
-    A model is its own theory, and a motor's is `simulate.predict`. Another `theory` asks whether
-    a simpler model would do; it must not have been fitted to a record of the same seed.
-    `engine` and `progress` are those of `simulate.simulate`, and apply to a motor.
+    Parameters
+    ----------
+    subject : TwoState or Parameters
+        A model is its own theory, and a motor's is `simulate.predict`.
+    switches : int
+        The length of the record, from 2,000 to 2,000,000.
+    seed : int, optional
+        By default a new one.
+    theory : TwoState, optional
+        Another theory, to ask whether a simpler model would do. It must not have been fitted to a
+        record of the same seed.
+    level : float
+        The probability that a right theory fails.
+    engine : str
+        For a motor, as in `simulate.simulate`.
+    progress : callable, optional
+        For a motor: called with the fraction done.
+
+    Returns
+    -------
+    CrossCheck
+        The verdicts on spectrum, correlation, dwell times and CW bias.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind or out of range.
+
+    Warns
+    -----
+    ResultWarning
+        If false alarms may be more frequent than `level`.
+
+    Examples
+    --------
+    >>> from renewal import Exponential, Gamma, TwoState
+    >>> from validation import cross_check
+    >>> model = TwoState(Gamma(4, 8), Gamma(4, 8))
+    >>> cross_check(model, switches=4000, seed=1).passed
+    True
+    >>> poissonian = TwoState(Exponential(2), Exponential(2))
+    >>> cross_check(model, switches=4000, seed=1, theory=poissonian).failed
+    ('spectrum', 'correlation', 'cw_intervals', 'ccw_intervals')
     """
     _check(subject, switches, theory, level, engine)
-    seed, doubts = choose_seed(seed), []
+    seed, cautions = choose_seed(seed), []
     if theory is not None:
         expected = Theory.of_model(theory)
     elif isinstance(subject, TwoState):
@@ -103,25 +172,25 @@ def cross_check(
         prediction = predict_quietly(subject)
         expected = Theory.of_prediction(prediction)
         if abs(prediction.serial_correlation) > STRONG_CORRELATION:
-            doubts.append(
-                f"successive intervals correlate at {prediction.serial_correlation:+.2f}, so the "
+            cautions.append(
+                f"successive dwell times correlate at {prediction.serial_correlation:+.2f}, so the "
                 "verdicts raise false alarms more often than their level says"
             )
-        doubts += [doubt for doubt in prediction.warnings if "correlate" not in doubt]
+        cautions += [caution for caution in prediction.warnings if "correlate" not in caution]
     if switches < (needed := _SWITCHES_PER_KURTOSIS * kurtosis(expected.model)):
-        doubts.append(
-            f"rare intervals make up much of this model's variance, so {switches} switches may "
+        cautions.append(
+            f"rare dwell times make up much of this model's variance, so {switches} switches may "
             f"give a false alarm on the spectrum, correlation or bias; use {needed:.1g} or more"
         )
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    for caution in cautions:
+        warnings.warn(caution, ResultWarning, stacklevel=2)
 
     if isinstance(subject, TwoState):
         record = subject.sample(switches, seed)
     else:
         record = simulate(subject, switches=switches, seed=seed, engine=engine, progress=progress)
-        doubts += record.metadata["warnings"]
-    return CrossCheck(compare(record, expected), float(level), seed, record, tuple(doubts))
+        cautions += record.metadata["warnings"]
+    return CrossCheck(compare(record, expected), float(level), seed, record, tuple(cautions))
 
 
 def compare(record: Record, theory: Theory) -> dict[str, Agreement]:
@@ -130,8 +199,8 @@ def compare(record: Record, theory: Theory) -> dict[str, Agreement]:
     return {
         "spectrum": _spectrum(cycles, theory),
         "correlation": _correlation(cycles, theory),
-        "cw_intervals": judge_intervals(record.intervals("cw"), model.cw, theory.error),
-        "ccw_intervals": judge_intervals(record.intervals("ccw"), model.ccw, theory.error),
+        "cw_intervals": judge_dwell_times(record.intervals("cw"), model.cw, theory.error),
+        "ccw_intervals": judge_dwell_times(record.intervals("ccw"), model.ccw, theory.error),
         "bias": judge_averages(
             np.zeros(1), bias, cycles.cw_time(), cycles.durations, theory.error * bias * (1 - bias)
         ),
@@ -143,9 +212,9 @@ def _spectrum(cycles: Cycles, theory: Theory) -> Agreement:
     model = theory.model
     cycle = model.cw.mean() + model.ccw.mean()
     # Only a theory that is far off in its time scale has to yield the choice to the record.
-    seen = cycles.intervals.sum(axis=1).mean()
+    seen = cycles.dwell_times.sum(axis=1).mean()
     cycle = cycle if 0.5 < seen / cycle < 2 else seen
-    batch = len(cycles.intervals) / cycles.durations.size
+    batch = len(cycles.dwell_times) / cycles.durations.size
     centres = _BANDS[_BANDS * batch >= _PERIODS_PER_BATCH] / cycle
     f, spans = resolved_power(np.ones_like, np.geomspace(0.5, 2, 9))
     widths = centres * (spans @ band_weight(f, 1.0))
@@ -160,7 +229,7 @@ def _correlation(cycles: Cycles, theory: Theory) -> Agreement:
     lags = np.geomspace(min(means) / 4, 2 * math.fsum(means), 10)
     products = cycles.lagged_products(lags, bias)
     allowance = theory.error * bias * (1 - bias)
-    # Two brief intervals may lie one lag apart only once in many records.
+    # Two brief dwell times may lie one lag apart only once in many records.
     brief = min(theory.model.cw, theory.model.ccw, key=lambda law: law.mean())
     overlap = (brief.mean() + brief.var() / brief.mean()) * max(bias, 1 - bias) ** 2
     predicted = theory.correlation(lags)

@@ -2,7 +2,7 @@
 
 The record's whole cycles are joined into a ring, so that every moment has a past and a future.
 A batch is a fixed number of cycles: an integral over it has the expectation (time average) ×
-(mean duration), whatever the law of the intervals.
+(mean duration), whatever the distribution of the dwell times.
 """
 
 from __future__ import annotations
@@ -27,9 +27,9 @@ def band_weight(frequency: Floats, centre: float | Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
-    """Each row of `intervals` is a CW interval and the CCW interval after it."""
+    """Each row of `dwell_times` is a CW dwell time and the CCW dwell time after it."""
 
-    intervals: Floats
+    dwell_times: Floats
 
     @classmethod
     def of(cls, record: Record) -> Cycles:
@@ -43,12 +43,12 @@ class Cycles:
 
     @cached_property
     def _times(self) -> Floats:
-        return np.append(0.0, np.cumsum(self.intervals))
+        return np.append(0.0, np.cumsum(self.dwell_times))
 
     @cached_property
     def _edges(self) -> np.ndarray:
-        """The index of the first interval of each batch, and then their number."""
-        n = len(self.intervals)
+        """The index of the first dwell time of each batch, and then their number."""
+        n = len(self.dwell_times)
         return 2 * np.linspace(0, n, min(_MOST_BATCHES, n // _SHORTEST_BATCH) + 1).astype(int)
 
     def _by_batch(self, per_interval: Floats) -> Floats:
@@ -56,15 +56,15 @@ class Cycles:
 
     @cached_property
     def durations(self) -> Floats:
-        return self._by_batch(self.intervals)
+        return self._by_batch(self.dwell_times)
 
     def cw_time(self) -> Floats:
-        return self._by_batch(self.intervals * [1, 0])[:, None]
+        return self._by_batch(self.dwell_times * [1, 0])[:, None]
 
     def lagged_products(self, lags: Floats, bias: float) -> Floats:
         """∫ (χ(s) - bias)(χ(s + lag) - bias) ds over each batch, for each lag."""
         times, levels = self._times, np.array([1 - bias, -bias])
-        integral = np.append(0.0, np.cumsum(self.intervals * levels))
+        integral = np.append(0.0, np.cumsum(self.dwell_times * levels))
         columns = []
         for lag in lags:
             turns, later = np.divmod(times + lag, times[-1])
@@ -79,7 +79,7 @@ class Cycles:
 
         times, total = self._times, self._times[-1]
         modes = math.ceil(2 * centres.max() * total) + 1
-        jumps = np.tile([1 + 0j, -1], len(self.intervals))
+        jumps = np.tile([1 + 0j, -1], len(self.dwell_times))
         sums = finufft.nufft1d1(
             math.tau * times[:-1] / total, jumps, 2 * modes, isign=-1, eps=1e-8, nthreads=1
         )[modes:]

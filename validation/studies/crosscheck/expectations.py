@@ -25,7 +25,7 @@ _MOST_PANELS = 100_000
 
 @dataclass(frozen=True)
 class Theory:
-    """Interval laws, spectrum and correlation, and the relative `error` that they admit to."""
+    """Dwell-time distributions, spectrum and correlation, with their relative `error`."""
 
     model: TwoState
     psd: Callable[[Floats], Floats]
@@ -38,7 +38,7 @@ class Theory:
 
     @classmethod
     def of_prediction(cls, prediction: Prediction) -> Theory:
-        """The renewal model, corrected for the correlation of a motor's successive intervals."""
+        """The renewal model, corrected for the correlation of a motor's successive dwell times."""
         from scipy import interpolate
 
         model = prediction.model

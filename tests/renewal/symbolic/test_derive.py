@@ -44,6 +44,7 @@ def exported(form):
     return namespace["spectrum"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(**ids(CLOSED))
 def test_every_formula_equals_the_numeric_method(law):
     model = TwoState(law, law if law is MOTOR else Gamma(2, 3))
@@ -75,6 +76,7 @@ def test_the_exported_function_is_exact_over_the_whole_range(law, other):
     assert spectrum(np.ones((2, 3))).shape == (2, 3)
 
 
+@pytest.mark.slow
 def test_any_precision():
     law = PiecewiseLinear([0, Fraction(1, 4), 1], [2, 2 - Fraction(1, 2**30), Fraction(1, 8)])
     form = derive(TwoState(law, Exponential(3)))
@@ -93,6 +95,7 @@ def ramp():
     return derive(TwoState(PiecewiseLinear([0, c, d], [a, b, k]), Exponential(k)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values",
     [
@@ -145,6 +148,7 @@ def test_a_dead_time_gives_sines_and_cosines():
         assert float(form.S.subs(point)) == pytest.approx(numeric.spectrum(omega), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_formulas_can_be_differentiated_and_lambdified():
     model = TwoState(MOTOR, Gamma(2, 3))
     form = derive(model)
@@ -154,6 +158,7 @@ def test_formulas_can_be_differentiated_and_lambdified():
     assert complex(sympy.lambdify(form.z, form.G, "mpmath")(2j)) == pytest.approx(model.G(2j))
 
 
+@pytest.mark.slow
 def test_a_symbol_may_have_the_name_of_a_variable():
     form = derive(model_of("0:z,t:omega", "gamma:lambda,numpy"))
     values = {"z": 1, "t": 0.5, "omega": 3, "lambda": 2.5, "numpy": 4}
@@ -196,6 +201,7 @@ SHOWN = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shapes", SHOWN)
 def test_the_text_is_short_and_the_equations_convert_to_mathml(shapes):
     form = derive(model_of(*shapes))
@@ -217,6 +223,7 @@ def as_python(text):
     return re.sub(r"^(\w+)\((.*?)\) =", r"\1 = lambda \2:", text, flags=re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shapes",
     [
@@ -241,6 +248,7 @@ def test_the_printed_equations_give_the_right_numbers(shapes):
     assert_allclose([complex(x) for x in found], expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(tmp_path):
     body = "\n\\newpage\n".join(derive(model_of(*shapes)).latex() for shapes in SHOWN)
