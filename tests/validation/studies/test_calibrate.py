@@ -1,14 +1,15 @@
 """The calibration in small. Each limit is the target widened by the sampling error."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from renewal import InputError
-from validation.fitting import bootstrap as ensemble
-from validation.studies.calibration.calibrate import calibrate
+from validation import calibrate, fit
+from validation.studies.calibration.parts import coverage
 
 SMALL = {"sizes": [500], "resamples": 40}
 
@@ -21,21 +22,37 @@ def is_plausible(row, records):
     )
 
 
-def test_the_intervals_cover():
-    rows = calibrate("coverage", records=25, **SMALL).rows
-    assert [row for row in rows if row.target and not is_plausible(row, 25)] == []
-    assert np.mean([row.value for row in rows]) > 0.9
+def narrowed(quantity):
+    low, high = (quantity.value + 2 / 3 * (end - quantity.value) for end in quantity.ci)
+    return replace(quantity, ci=(low, high))
 
 
-def test_narrow_intervals_would_be_noticed(monkeypatch):
-    monkeypatch.setattr(
-        ensemble.Bootstrap, "interval", lambda _, rows: (0.995 * rows[0], 1.005 * rows[0])
-    )
-    result = calibrate("coverage", records=6, methods="dwells", **SMALL)
-    assert not result.passed and "MISSED" in str(result)
-    assert not is_plausible(result.rows[0], 6)
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["dwells", "spectrum"])
+def test_the_cis_cover_and_would_not_if_a_third_narrower(method, monkeypatch):
+    """A third narrower, a 95% CI covers 81%. In 100 records, 88% is 3 standard errors below 95%."""
+    fits = {}
+
+    def remembered(record, **options):
+        fits[options["seed"]] = fit(record, **options)
+        return fits[options["seed"]]
+
+    def too_narrow(record, seed, **options):
+        found = fits[seed]
+        peak = found.peak_hz and narrowed(found.peak_hz)
+        return replace(found, mean_cw=narrowed(found.mean_cw), peak_hz=peak)
+
+    def run(fitter):
+        monkeypatch.setattr(coverage, "fit", fitter)
+        return calibrate("coverage", records=100, methods=method, sizes=[500], resamples=79)
+
+    assert min(row.value for row in run(remembered).rows) >= 0.88
+    control = run(too_narrow)
+    assert min(row.value for row in control.rows) < 0.88
+    assert not control.passed and "MISSED" in str(control)
 
 
+@pytest.mark.slow
 def test_the_tests_have_their_size_and_power():
     rows = calibrate("tests", records=12, **SMALL).rows
     assert [row for row in rows if not is_plausible(row, 12)] == []
@@ -43,6 +60,7 @@ def test_the_tests_have_their_size_and_power():
     assert np.mean(sizes) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / (12 * len(sizes)))
 
 
+@pytest.mark.slow
 def test_the_fits_remove_the_bias_of_the_naive_mean():
     result = calibrate("bias", records=10, sizes=[5000])
     for row in result.rows:
@@ -55,6 +73,7 @@ def test_the_fits_remove_the_bias_of_the_naive_mean():
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False)) == result.to_dict()
 
 
+@pytest.mark.slow
 def test_auto_picks_the_constant_propensity():
     calls = []
     rows = calibrate("auto", records=6, progress=calls.append, **SMALL).rows

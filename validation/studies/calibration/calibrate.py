@@ -1,4 +1,4 @@
-"""Run the trials."""
+"""`calibrate`: run each trial on many synthetic records, and average its outcomes."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ from renewal.arguments import count
 from validation.fitting.likelihoods.spectrum import FEWEST_SWITCHES
 from validation.fitting.options import FEWEST_RESAMPLES, METHODS, RESAMPLES, checked_shapes
 from validation.fitting.parameters import Constraints
+from validation.studies.calibration.parts import PARTS
 from validation.studies.calibration.result import Calibration, Row
-from validation.studies.calibration.trials import PARTS, Settings
+from validation.studies.calibration.trial import Settings
 
 
 def calibrate(
@@ -28,11 +29,48 @@ def calibrate(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Calibration:
-    """Measure, on synthetic records, whether the intervals and the tests keep their promises.
+    """Measure on synthetic records whether confidence intervals and tests keep their promises.
 
-    `parts` are "coverage", "tests", "bias" and "auto". `sizes` are numbers of switches: the
-    coverage uses each, the bias the largest, the others the smallest. `shape` is what the
-    coverage part fits. A case gives the same numbers whichever others are run with it.
+    A case gives the same numbers whichever others are run with it.
+
+    Parameters
+    ----------
+    parts : sequence of str
+        What to measure, such as "coverage", "tests", "bias" or "auto". The default is all that
+        the manual's page on calibration lists.
+    records : int
+        Synthetic records for each case.
+    sizes : sequence of int
+        Switches in a record. "coverage" uses each, "bias" the largest, and "tests" and "auto"
+        the smallest.
+    methods : sequence of str
+        The fits to try: "dwells", "spectrum" or both.
+    shape : str
+        The shape that "coverage" fits.
+    resamples : int
+        Bootstrap resamples for each fit.
+    seed : int
+        The seed of all records.
+    progress : callable, optional
+        Called with the fraction of the work that is done.
+
+    Returns
+    -------
+    Calibration
+        Its `rows` hold, for each case and quantity, the measured `value`, its standard `error`
+        and its `target`, all as fractions. `passed` says whether every target was met.
+
+    Raises
+    ------
+    InputError
+        If a part, method or shape is unknown, or a number is too small.
+
+    Examples
+    --------
+    >>> from validation import calibrate
+    >>> (row,) = calibrate(["auto"], records=3, sizes=[500], methods=["dwells"]).rows
+    >>> row.quantity, row.value, row.target
+    ('exponential', 1.0, (0.9, 1))
     """
     parts, methods = _among("part", parts, tuple(PARTS)), _among("method", methods, METHODS)
     records, seed = count("records", records, minimum=2), count("the seed", seed)
@@ -43,7 +81,7 @@ def calibrate(
     settings = Settings(
         sizes, methods, shape, count("resamples", resamples, minimum=FEWEST_RESAMPLES)
     )
-    trials = [(part, trial) for part in parts for trial in PARTS[part](settings)]
+    trials = [(part, trial) for part in parts for trial in PARTS[part].trials(settings)]
     rows = []
     for done, (part, trial) in enumerate(trials):
         outcomes = np.empty((records, len(trial.targets)))

@@ -13,8 +13,8 @@ from renewal.arguments import Floats
 KNOTS = {"time1": 0.22, "time2": 0.27, "rate0": 0.08, "rate1": 0.16, "rate2": 3.0}
 
 
-def symmetric(law: Propensity) -> TwoState:
-    return TwoState(law, law)
+def symmetric(propensity: Propensity) -> TwoState:
+    return TwoState(propensity, propensity)
 
 
 def motor() -> TwoState:
@@ -29,7 +29,7 @@ def poisson(mean: float) -> TwoState:
 
 @cache
 def flat_topped() -> TwoState:
-    """The most regular gamma law without a peak: the hardest case in which there is none."""
+    """The most regular gamma distribution without a peak: the hardest case that has none."""
     low, high = 1.0, 4.0
     while high - low > 1e-4:
         shape = (low + high) / 2
@@ -60,7 +60,7 @@ def windows(
 
 
 def correlated(record: Record, correlation: float, rng: np.random.Generator) -> Record:
-    """The same intervals, in the order of the ranks of an autoregressive series."""
+    """The same dwell times, in the order of the ranks of an autoregressive series."""
     from scipy.signal import lfilter
 
     durations = record.segments[0].durations
@@ -69,7 +69,7 @@ def correlated(record: Record, correlation: float, rng: np.random.Generator) -> 
 
 
 def drifting(record: Record, factor: float) -> Record:
-    """The intervals lengthen steadily, by `factor` in all."""
+    """The dwell times lengthen steadily, by `factor` in all."""
     durations = record.segments[0].durations
     return _with(record, durations * np.geomspace(1, factor, durations.size))
 

@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import groupby
 from typing import Any
 
-TITLES = {
-    "coverage": "How often the 95% interval holds the truth",
-    "tests": "How often a test rejects at the 5% level",
-    "bias": "Error of the mean interval",
-    "auto": "How often the shape 'auto' is right",
-}
+from validation.studies.calibration.parts import PARTS
 
 
 @dataclass(frozen=True)
@@ -52,9 +47,9 @@ class Calibration:
     def __str__(self) -> str:
         lines = [f"{self.records} records per case, {self.resamples} resamples, seed {self.seed}"]
         for part, group in groupby(self.rows, lambda row: row.part):
-            rows = list(group)
+            rows = [_reworded(row) for row in group]
             widths = max(len(row.case) for row in rows), max(len(row.quantity) for row in rows)
-            lines += ["", TITLES[part]]
+            lines += ["", PARTS[part].TITLE]
             for row in rows:
                 line = f"  {row.case:<{widths[0]}}  {row.quantity:<{widths[1]}}"
                 line += f"  {100 * row.value:5.1f} ± {100 * row.error:.1f}%"
@@ -62,3 +57,9 @@ class Calibration:
                     line += f"  target {100 * row.target[0]:g} to {100 * row.target[1]:g}%"
                 lines.append(line + "  MISSED" * (row.met is False))
         return "\n".join(lines)
+
+
+def _reworded(row: Row) -> Row:
+    """Programs look rows up by their released names, in which a dwell time is an "interval"."""
+    case, quantity = (name.replace("interval", "dwell time") for name in (row.case, row.quantity))
+    return replace(row, case=case, quantity=quantity)
