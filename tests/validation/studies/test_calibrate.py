@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ from scipy import stats
 
 from renewal import InputError
 from validation import calibrate, fit
-from validation.studies.calibration.parts import coverage
+from validation.studies.calibration import cases
+from validation.studies.calibration.parts import coverage, shape_choice
 
 SMALL = {"sizes": [500], "resamples": 40}
 
@@ -22,6 +24,12 @@ def is_plausible(row, records):
     )
 
 
+def standard_score(quantity, truth):
+    """The error, in the standard errors that the CI implies on the side of the truth."""
+    end = quantity.ci[int(truth > quantity.value)]
+    return 1.96 * (truth - quantity.value) / abs(end - quantity.value)
+
+
 def narrowed(quantity):
     low, high = (quantity.value + 2 / 3 * (end - quantity.value) for end in quantity.ci)
     return replace(quantity, ci=(low, high))
@@ -29,27 +37,31 @@ def narrowed(quantity):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["dwells", "spectrum"])
-def test_the_cis_cover_and_would_not_if_a_third_narrower(method, monkeypatch):
-    """A third narrower, a 95% CI covers 81%. In 100 records, 88% is 3 standard errors below 95%."""
-    fits = {}
+def test_the_cis_are_as_wide_as_the_errors_and_a_third_less_is_noticed(method, monkeypatch):
+    """Counts of 30 cannot tell a coverage of 95% from 81%, but the size of the errors can.
+
+    Their root mean square score is 1 ± 0.11 for right CIs, and 1.5 for CIs a third too narrow.
+    """
+    fits = []
 
     def remembered(record, **options):
-        fits[options["seed"]] = fit(record, **options)
-        return fits[options["seed"]]
+        fits.append(fit(record, **options))
+        return fits[-1]
 
-    def too_narrow(record, seed, **options):
-        found = fits[seed]
-        peak = found.peak_hz and narrowed(found.peak_hz)
-        return replace(found, mean_cw=narrowed(found.mean_cw), peak_hz=peak)
+    monkeypatch.setattr(coverage, "fit", remembered)
+    rows = calibrate("coverage", records=30, methods=method, **SMALL).rows
+    assert [row for row in rows if row.target and not is_plausible(row, 30)] == []
+    mean, peak = cases.motor().cw.mean(), cases.motor().peak().frequency_hz
+    pairs = [pair for f in fits[:30] for pair in ((f.mean_cw, mean), (f.peak_hz, peak))]
+    as_given = np.sqrt(np.mean([standard_score(q, truth) ** 2 for q, truth in pairs]))
+    too_narrow = np.sqrt(np.mean([standard_score(narrowed(q), truth) ** 2 for q, truth in pairs]))
+    assert as_given < 1.2 < too_narrow
 
-    def run(fitter):
-        monkeypatch.setattr(coverage, "fit", fitter)
-        return calibrate("coverage", records=100, methods=method, sizes=[500], resamples=79)
 
-    assert min(row.value for row in run(remembered).rows) >= 0.88
-    control = run(too_narrow)
-    assert min(row.value for row in control.rows) < 0.88
-    assert not control.passed and "MISSED" in str(control)
+def test_a_missed_target_is_reported(monkeypatch):
+    monkeypatch.setattr(shape_choice, "fit", partial(fit, shape="gamma"))
+    result = calibrate("auto", records=2, methods="dwells", **SMALL)
+    assert not result.passed and "MISSED" in str(result)
 
 
 @pytest.mark.slow

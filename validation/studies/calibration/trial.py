@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 from numpy.random import Generator
 
 from renewal import Record
-from validation.fitting.result import Quantity
+from validation.fitting import Quantity
 
 COVERAGE, SIZE, POWER = (0.92, 0.98), (0.02, 0.08), (0.5, 1)
 Source = Callable[[Generator], Record]

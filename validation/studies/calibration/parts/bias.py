@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from renewal import Exponential, Gamma, Record, TwoState
 from validation.estimates.instrument import impose_dead_time, sample_frames
-from validation.fitting.fit_records import fit
+from validation.fitting import fit
 from validation.studies.calibration import cases
 from validation.studies.calibration.trial import (
     Settings,

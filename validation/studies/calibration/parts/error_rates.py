@@ -9,13 +9,14 @@ from numpy.random import Generator
 
 from renewal import Gamma, Record
 from validation.diagnostics.cells import cells_test
-from validation.diagnostics.check import goodness_test, poisson_test
-from validation.diagnostics.order import drift_test, renewal_test
-from validation.diagnostics.peak import peak_test
+from validation.diagnostics.diagnostic import Evidence
+from validation.diagnostics.drift import drift_test
+from validation.diagnostics.independence import renewal_test
+from validation.diagnostics.peak import DIAGNOSTIC as PEAK
+from validation.diagnostics.poisson import poisson_test
 from validation.diagnostics.verdicts import LEVEL
 from validation.estimates.instrument import sample_frames
-from validation.fitting.fit_records import fit
-from validation.fitting.likelihoods.dwell_times import DwellTimes
+from validation.fitting import DwellTimes, fit, goodness_p, residuals_of_fit
 from validation.studies.calibration import cases
 from validation.studies.calibration.trial import (
     POWER,
@@ -36,14 +37,14 @@ def trials(settings: Settings) -> Iterator[Trial]:
 
     def goodness(method: str, shape: str, record: Record, rng: Generator) -> float | None:
         found = fit(record, method=method, shape=shape, symmetric=True, resamples=0)
-        return goodness_test(DwellTimes(record), found, rng)
+        residuals = residuals_of_fit(DwellTimes(record), found)
+        return goodness_p(residuals, rng) if residuals else None
 
     def peak(shape: str, record: Record, rng: Generator) -> float | None:
         found = fit(
             record, shape=shape, symmetric=True, resamples=settings.resamples, seed=draw_seed(rng)
         )
-        dwell_times = DwellTimes(record)
-        return peak_test(dwell_times, found, goodness_test(dwell_times, found, rng), rng)
+        return Evidence(record, found, draw_seed(rng)).p(PEAK)
 
     def renewal(record: Record, rng: Generator) -> float | None:
         serial = renewal_test(record)

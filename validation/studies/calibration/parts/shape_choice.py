@@ -7,7 +7,7 @@ from functools import partial
 
 from numpy.random import Generator
 
-from validation.fitting.fit_records import fit
+from validation.fitting import fit
 from validation.studies.calibration import cases
 from validation.studies.calibration.trial import (
     Settings,
