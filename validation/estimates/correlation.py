@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from renewal import InputError, Record
 from renewal.arguments import Floats
 from validation.estimates.estimate import Estimate
+from validation.estimates.instrument import require_order
 from validation.estimates.resampling_unit import ResamplingUnits
 
 _FEWEST_SWITCHES = 10
@@ -47,6 +48,7 @@ def estimate_correlation(record: Record, lags: ArrayLike | None = None) -> Estim
     >>> estimate_correlation(record, [0, 0.25]).value.round(2).tolist()
     [0.25, 0.09]
     """
+    require_order(record, "autocorrelation")
     if record.n_switches < _FEWEST_SWITCHES:
         raise InputError(
             f"the record has {record.n_switches} switches; a correlation needs at least "

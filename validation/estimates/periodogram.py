@@ -16,6 +16,7 @@ import numpy as np
 
 from renewal import Record, Segment
 from renewal.arguments import Complexes, Floats
+from validation.estimates.instrument import require_order
 
 _OPTIONS: dict[str, Any] = {"isign": -1, "nthreads": 1, "eps": 1e-9}
 _MOST_MODES = 2**20
@@ -54,7 +55,9 @@ class Binned(NamedTuple):
 
 def stretches(record: Record, longest: float = math.inf) -> list[Stretch]:
     """The segments, each cut into equal parts of about `longest` seconds, at whole frames."""
-    return [part for s in record.segments for part in _cut(s, longest, record.frame_interval)]
+    require_order(record, "spectrum")
+    frames = {trace: own.frame_interval for trace, own in record.resolutions.items()}
+    return [part for s in record.segments for part in _cut(s, longest, frames[s.trace])]
 
 
 def _cut(segment: Segment, longest: float, frame: float | None) -> Iterator[Stretch]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from renewal.arguments import Floats
 
 FEWEST_CELLS = 5
 _MOST_UNITS = 400
+# What `simulate` writes. Any one of these could be a key of a lab's own.
+_SIMULATED = {"engine", "engine_reason", "seed", "parameters"}
 
 
 class Resampled(NamedTuple):
@@ -69,7 +72,12 @@ def resamples_cells(record: Record, cells: int | None = None) -> bool:
 
 def are_replicas(record: Record) -> bool:
     """The traces of a simulation are alike by construction, so finer units give better errors."""
-    return "engine" in record.metadata
+    made = record.metadata
+    return (
+        made.keys() >= _SIMULATED
+        and isinstance(made["parameters"], Mapping)
+        and "motor" in made["parameters"]
+    )
 
 
 def student_spread(freedom: ArrayLike) -> Any:

@@ -13,6 +13,7 @@ from renewal import InputError, Record
 from renewal.arguments import Floats, count
 from renewal.record import STATES, State
 from validation.estimates.estimate import Estimate
+from validation.estimates.instrument import require_order
 
 FEWEST_PAIRS = 8
 
@@ -125,6 +126,7 @@ def serial_correlation(
     >>> bool(abs(serial_correlation(record, lags=2).value).max() < 0.05)
     True
     """
+    require_order(record, "serial correlation")
     if state not in (None, *STATES):
         raise InputError(f"the state is {state!r}; it must be 'cw', 'ccw' or None")
     firsts = (True, False) if state is None else (state == "cw",)

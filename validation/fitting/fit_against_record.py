@@ -10,6 +10,7 @@ from renewal import Propensity
 from renewal.arguments import Floats
 from renewal.families import custom
 from renewal.families.registry import shapes_named
+from validation.estimates.instrument import at_one_resolution
 from validation.fitting.fit_records import prepare
 from validation.fitting.likelihoods.age_grid import AgeGrid
 from validation.fitting.likelihoods.dwell_times import DwellTimes
@@ -54,6 +55,8 @@ def life_table_psd(
 
     The number is the factor by which the rows understate the scatter.
     """
+    if len(dwell_times.parts) > 1:
+        dwell_times = DwellTimes(at_one_resolution(dwell_times.record))
     units, grid = dwell_times.units, dwell_times.grid
     tables = dwell_times.table(units.of)[:, :, 0]
     resampled = units.resample(tables, np.bincount(units.of).astype(float), _RESAMPLES, rng)

@@ -218,7 +218,10 @@ def _finish(
     comparison: tuple[Candidate, ...],
 ) -> list[Fit]:
     seen = [search.dwell_times for search in searches if search.dwell_times]
-    best, exact = solution.optima.x[0], all(each.instrument.is_perfect for each in seen)
+    best, exact = (
+        solution.optima.x[0],
+        not any(each.record.dead_time or each.record.frame_interval for each in seen),
+    )
     if method == "dwells" and exact and not solution.problem.space.has_free_kinks:
         best = _polish(solution.problem, best, [each.record for each in seen])
     counter.search_done()
@@ -233,6 +236,7 @@ def _finish(
             comparison=comparison,
             seed=seed,
             longest=each.longest,
+            dwell_times=each,
             labels=each.record.labels,
             warnings=tuple(_record_warnings(each, counter.resamples > 0)),
         )

@@ -20,6 +20,8 @@ from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate
 
 _EVENTS_PER_PARAMETER = 10
+# Whether a fit extrapolates, whether it failed to converge, and its BIC. The least is the best.
+Rank = tuple[bool, bool, float]
 
 
 class Search:
@@ -57,7 +59,7 @@ class Search:
     def _refine(self, problem: Problem) -> Solution:
         assert self.dwell_times is not None
         alone = [self._solve_alone(slot, self.constraints) for slot in problem.space.slots]
-        if isinstance(self.objective, DwellObjective) and self.dwell_times.instrument.is_perfect:
+        if isinstance(self.objective, DwellObjective) and not self.objective.couples_states:
             # The states do not affect each other, so their maxima are the joint ones.
             x = np.hstack(_combined([each.optima.x for each in alone]))
             with np.errstate(all="ignore"):
@@ -99,20 +101,20 @@ class Search:
         """The shapes with the least BIC, and the table of all that were tried."""
         tried: dict[str, Solution] = {}
 
-        def criterion(*shapes: Shape) -> float:
+        def rank(*shapes: Shape) -> Rank:
             solution = tried[name_of(shapes[0], shapes[-1])] = self.solve(shapes)
             tick()
-            return solution.criterion(self.events)
+            return self._rank(solution)
 
         fewest = min(sample.events for sample in self.samples.values())
         same = min(
-            _ascend(lambda s: criterion(s, s), fewest), key=lambda s: self._rank(self.solve((s, s)))
+            _ascend(lambda s: rank(s, s), fewest), key=lambda s: self._rank(self.solve((s, s)))
         )
         if len(self.samples) > 1:
             # Each state's own favourite, with the other's and with the best common shape.
             cw, ccw = (self._favourite(state) for state in self.samples)
             for pair in (cw, ccw), (cw, same), (same, ccw):
-                criterion(*pair)
+                rank(*pair)
         best = min(tried.values(), key=self._rank)
         table = tuple(
             Candidate(
@@ -129,7 +131,7 @@ class Search:
         )
         return best, table
 
-    def _rank(self, solution: Solution) -> tuple[bool, bool, float]:
+    def _rank(self, solution: Solution) -> Rank:
         instrument = self.dwell_times.instrument if self.dwell_times else Instrument()
         hiding = hides_dwell_times(solution.distributions, instrument)
         return hiding, not solution.optima.converged[0], solution.criterion(self.events)
@@ -142,22 +144,26 @@ class Search:
         def alone(shape: Shape) -> Solution:
             return self._solve_alone(Slot(0, state, shape, sample), self.constraints)
 
-        shapes = _ascend(lambda shape: alone(shape).criterion(self.events), sample.events)
+        shapes = _ascend(lambda shape: self._rank(alone(shape)), sample.events)
         return min(shapes, key=lambda shape: self._rank(alone(shape)))
 
 
-def _ascend(criterion: Callable[[Shape], float], events: int) -> Iterator[Shape]:
-    """Each family grows until two sizes in a row have not helped, or the data run out."""
+def _ascend(rank: Callable[[Shape], Rank], events: int) -> Iterator[Shape]:
+    """Each family grows until two sizes in a row have not helped, or the data run out.
+
+    A size that rests on unseen switches is no help after one that does not.
+    """
     for ladder in AUTO_LADDERS:
-        least, failures = math.inf, 0
+        least, failures = (True, math.inf), 0
         for shape in map(shape_named, ladder):
             if len(shape.units) > max(events / _EVENTS_PER_PARAMETER, 1):
                 break
-            value = criterion(shape)
+            extrapolates, _, bic = rank(shape)
             yield shape
-            least, failures = (value, 0) if value < least else (least, failures + 1)
+            helped = (extrapolates, bic) < least
+            least, failures = ((extrapolates, bic), 0) if helped else (least, failures + 1)
             # A mixture that gains nothing from one more exponential gains nothing from two.
-            if failures == (1 if shape.name.startswith("mixture") else 2):
+            if failures == 2 or (shape.name.startswith("mixture") and failures and bic >= least[1]):
                 break
 
 

@@ -21,6 +21,7 @@ _LONGEST_STEP = 1.5
 _DAMPINGS = np.array([0.03, 1.0, 30.0])
 _LEAST_DAMPING, _MOST_DAMPING = 1e-7, 1e3
 _KEPT = 4
+Rows = NDArray[np.intp] | slice
 
 
 class Optimum(NamedTuple):
@@ -30,7 +31,7 @@ class Optimum(NamedTuple):
     value: Floats
     converged: NDArray[np.bool_]
 
-    def take(self, rows: NDArray[np.intp] | slice) -> Optimum:
+    def take(self, rows: Rows) -> Optimum:
         return Optimum(self.x[rows], self.value[rows], self.converged[rows])
 
 
@@ -95,7 +96,8 @@ def maximise(
     )
     x = np.clip(start, low, high)
     with np.errstate(all="ignore"):
-        features = problem.features(x)
+        distinct, copies = _distinct_rows(x)
+        features = problem.features(x[distinct])[copies]
         value = problem.value(features, data)
         damping, stalls = np.full(len(x), 0.03), np.zeros(len(x), dtype=int)
         converged = np.isfinite(value)
@@ -131,10 +133,12 @@ def derivatives(
     problem: Problem, x: Floats, features: Floats, data: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """The gradient, and the Gauss-Newton approximation to minus the Hessian."""
-    n, size = x.shape
+    size = x.shape[1]
     step = np.where(x + _DIFFERENCE > high, -_DIFFERENCE, _DIFFERENCE)
-    shifted = x[:, None, :] + step[:, :, None] * np.eye(size)
-    jacobian = problem.features(shifted.reshape(-1, size)).reshape(n, size, -1)
+    # The fits of a bootstrap start from few points, and share the Jacobians there.
+    distinct, copies = _distinct_rows(x)
+    shifted = x[distinct, None, :] + step[distinct, :, None] * np.eye(size)
+    jacobian = problem.features(shifted.reshape(-1, size)).reshape(len(shifted), size, -1)[copies]
     jacobian -= features[:, None, :]
     slope, weight = problem.slopes(features, data)
     gradient = (jacobian @ slope[:, :, None])[:, :, 0] / step
@@ -143,6 +147,16 @@ def derivatives(
     return np.where(np.isfinite(gradient), gradient, 0), np.where(
         np.isfinite(curvature), curvature, 0
     )
+
+
+def _distinct_rows(x: Floats) -> tuple[Rows, Rows]:
+    """Indices such that x[distinct][copies] is x."""
+    first: dict[bytes, int] = {}
+    same = [first.setdefault(row.tobytes(), i) for i, row in enumerate(x)]
+    if len(first) == len(x):
+        return slice(None), slice(None)
+    distinct, copies = np.unique(same, return_inverse=True)
+    return distinct, copies
 
 
 def _steps(

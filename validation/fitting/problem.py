@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from renewal.arguments import Floats
+from renewal.families.custom import Custom
+from renewal.support.threads import run_jobs
 from validation.estimates.resampling_unit import Resampled
 from validation.fitting.parameters import ParameterSpace
 
 # Elements per block of K(t), so that it stays in the processor's cache.
-_BLOCK = 30_000
+_BLOCK = 60_000
 
 
 class Objective(ABC):
@@ -26,6 +28,8 @@ class Objective(ABC):
     nodes: Floats
     data: Floats
     warnings: tuple[str, ...] = ()
+    # Whether `features` runs mostly compiled, and keeps no state, so that threads pay.
+    is_costly: bool = False
 
     @abstractmethod
     def features(self, cumulatives: Sequence[Floats]) -> Floats:
@@ -71,6 +75,9 @@ class Problem:
         stops = np.cumsum([objective.data.shape[1] for objective in objectives])
         self._parts = [slice(a, b) for a, b in zip([0, *stops], stops, strict=False)]
         self._slots = [space.slots_of(record) for record in range(len(objectives))]
+        # A user's function may not be safe in threads.
+        is_ours = not any(isinstance(slot.shape, Custom) for slot in space.slots)
+        self._threaded = is_ours and all(objective.is_costly for objective in objectives)
 
     @cached_property
     def data(self) -> Floats:
@@ -78,18 +85,31 @@ class Problem:
         return np.hstack([objective.data for objective in self.objectives])[None]
 
     def features(self, x: Floats) -> Floats:
-        space, result = self.space, np.empty((len(x), self.data.shape[2]))
-        values = space.values(x)
-        for objective, part, slots in zip(self.objectives, self._parts, self._slots, strict=True):
-            size = max(_BLOCK // objective.nodes.size, 1)
-            for start in range(0, len(x), size):
-                block = values[start : start + size]
-                cumulatives = [
-                    space.slots[i].shape.cumulative(block[:, space.columns[i]], objective.nodes)
-                    for i in slots
-                ]
-                result[start : start + size, part] = objective.features(cumulatives)
+        values, result = self.space.values(x), np.empty((len(x), self.data.shape[2]))
+
+        def compute(record: int, rows: slice) -> None:
+            objective, slots = self.objectives[record], self._slots[record]
+            cumulatives = [self._cumulative(i, values[rows], objective.nodes) for i in slots]
+            result[rows, self._parts[record]] = objective.features(cumulatives)
+
+        # The blocks do not depend on the number of cores, so neither does any rounding.
+        blocks = []
+        for record, objective in enumerate(self.objectives):
+            n = -(-len(x) // max(_BLOCK // objective.nodes.size, 1))
+            blocks += [
+                partial(compute, record, slice(len(x) * i // n, len(x) * (i + 1) // n))
+                for i in range(n)
+            ]
+        run_jobs(blocks, self._threaded)
         return result
+
+    def _cumulative(self, slot: int, values: Floats, ages: Floats) -> Floats:
+        """Successive rows of a Jacobian differ in one state only, so repeats are computed once."""
+        own, shape = values[:, self.space.columns[slot]], self.space.slots[slot].shape
+        new = np.ones(len(own), dtype=bool)
+        new[1:] = (own[1:] != own[:-1]).any(axis=1)
+        K = shape.cumulative(own[new], ages)
+        return K if len(K) == len(own) else K[np.cumsum(new) - 1]
 
     def terms(self, features: Floats) -> Floats:
         pairs = zip(self.objectives, self._parts, strict=True)

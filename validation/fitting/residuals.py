@@ -18,6 +18,7 @@ from validation.fitting.bootstrap import refit
 from validation.fitting.problem import Problem, TestableObjective
 
 _SIMULATIONS = 199
+_BEYOND_DOUBT = 1e-6
 _GROUPS = (2, 4, 8, 16, 32)
 
 
@@ -42,9 +43,15 @@ class Residuals:
         """One row."""
         return self._objective.residuals(self._features, self._problem.data)
 
-    def simulated(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """A parametric bootstrap: n rows, of data simulated from the fit and fitted in turn."""
-        data = self._objective.simulate(self._features[0], n, rng)
+    def simulate(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._objective.simulate(self._features[0], n, rng)
+
+    def from_fit(self, data: Floats) -> tuple[Floats, Floats]:
+        """A row for each data set."""
+        return self._objective.residuals(self._features, data)
+
+    def from_own_fits(self, data: Floats) -> tuple[Floats, Floats]:
+        """A row for each data set, which is fitted in its turn."""
         found = refit(self._problem, self._x[None], data)
         with np.errstate(all="ignore"):
             return self._objective.residuals(self._problem.features(found.x), data)
@@ -60,8 +67,14 @@ def goodness_p(residuals: Residuals, rng: np.random.Generator) -> float | None:
         with np.errstate(all="ignore"):
             return ((excess @ members) ** 2 / np.maximum(variance @ members, 1e-9)) @ weights
 
-    null = discrepancy(*residuals.simulated(_SIMULATIONS, rng))
-    return tail_probability(float(discrepancy(*residuals.observed())[0]), null[np.isfinite(null)])
+    observed = float(discrepancy(*residuals.observed())[0])
+    simulated = residuals.simulate(_SIMULATIONS, rng)
+    # Fitting shrinks the discrepancies, so without it the p-value is an upper bound.
+    for departures in residuals.from_fit, residuals.from_own_fits:
+        null = discrepancy(*departures(simulated))
+        if (p := tail_probability(observed, null[np.isfinite(null)])) < _BEYOND_DOUBT:
+            break
+    return p
 
 
 def tail_probability(observed: float, null: Floats) -> float:

@@ -18,7 +18,8 @@ from validation.estimates.estimate import Estimate
 from validation.fitting.bootstrap import Bootstrap
 from validation.fitting.derived_quantities import derive_rows, typical_dwell_times
 from validation.fitting.identifiability import with_warnings
-from validation.fitting.likelihoods.missed_events import Distortion, Instrument
+from validation.fitting.likelihoods.dwell_times import DwellTimes
+from validation.fitting.likelihoods.missed_events import Instrument, missed_share
 from validation.fitting.optimiser import Solution
 from validation.fitting.parameters import ParameterSpace
 from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
@@ -40,6 +41,7 @@ def summarise(
     longest: float = math.inf,
     labels: tuple[str, str] = ("CW", "CCW"),
     warnings: Sequence[str] = (),
+    dwell_times: DwellTimes | None = None,
 ) -> Fit:
     space = solution.problem.space
     slots, unpacked = space.slots_of(record), space.unpack(bootstrap.x)
@@ -47,12 +49,11 @@ def summarise(
     distributions = [shape.law(rows[0]) for shape, rows in zip(shapes, values, strict=True)]
     model, symmetric = TwoState(distributions[0], distributions[-1]), len(slots) == 1
     peak = model.peak()
-    missed = 0.0
-    if not instrument.is_perfect:
-        distortion = Distortion(instrument, np.empty(0), instrument.shortest + instrument.dead_time)
-        missed = distortion.missed_share(
-            [distribution.cumulative(distortion.nodes)[None] for distribution in distributions]
-        )[0]
+    missed = (
+        dwell_times.missed_share(distributions)
+        if dwell_times
+        else missed_share(instrument, distributions)
+    )
     fit = Fit(
         model=model,
         method=method,
@@ -69,7 +70,7 @@ def summarise(
         peak_hz=Quantity(peak.frequency_hz, unit="Hz") if peak else None,
         peak_ratio=Quantity(peak.ratio) if peak else None,
         peak_support=None,
-        missed_share=max(float(missed), 0.0),
+        missed_share=missed,
         comparison=comparison,
         propensity_bands=None,
         psd_band=None,

@@ -12,6 +12,7 @@ from validation.studies.calibration import cases
 
 RECORD = cases.motor().sample(1000, 0)
 KNOTS = {"shape": "linear:3", "symmetric": True}
+SIMULATED = {"engine": "heun", "engine_reason": "", "seed": 1, "parameters": {"motor": {}}}
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +91,7 @@ def test_constant_dwell_times_give_finite_numbers_and_a_warning(shape):
 def test_few_cells_are_flagged_unless_they_are_replicas():
     record = cases.windows(cases.motor(), 3, 50, np.random.default_rng(4))
     assert "cell to cell" in fit(record, shape="gamma", resamples=40).warnings[0]
-    replicas = replace(record, metadata={"engine": "averaged"})
+    replicas = replace(record, metadata=SIMULATED)
     assert not fit(replicas, shape="gamma", resamples=40).warnings
 
 

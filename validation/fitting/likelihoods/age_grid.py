@@ -71,10 +71,20 @@ class AgeGrid:
         n, ends = self.edges.size, self._end_weight
         areas = (survival[:, : n - 1] + survival[:, 1:n]) * ends
         areas += survival[:, n:] * (np.diff(self.edges) - 2 * ends)
+        areas[:, -1] += self.area_beyond(survival)
         total = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
         if self.frame:
             total[:, 1:] += self.frame / 2 * survival[:, 1 : n - 1]
         return total
+
+    def area_beyond(self, survival: Floats) -> Floats:
+        """∫ survival from the last edge on. Only a power law has any left there."""
+        n = self.edges.size
+        fall = np.log(
+            np.maximum(survival[:, n - 2], 1e-300) / np.maximum(survival[:, n - 1], 1e-300)
+        )
+        exponent = fall / math.log(self.edges[-1] / self.edges[-2])
+        return survival[:, n - 1] * self.edges[-1] / np.maximum(exponent - 1, 0.005)
 
     def fourier_weights(self, omega: Floats) -> Complexes:
         """W such that survival @ W is R(iω), exactly for the parabolas (Filon's method)."""

@@ -12,8 +12,7 @@ import numpy as np
 from renewal.arguments import Complexes, Floats
 from validation.fitting.likelihoods.age_grid import AgeGrid
 from validation.fitting.likelihoods.fourier import Spectra, Transform
-from validation.fitting.likelihoods.lattice import CELLS
-from validation.fitting.likelihoods.missed_events import Distortion, Instrument
+from validation.fitting.likelihoods.missed_events import CELLS, Distortion, Instrument
 
 _IMAGES = 2
 _WIDEST_BIN = 0.15
@@ -85,6 +84,23 @@ class ExpectedPower(ABC):
     @abstractmethod
     def _correlation_transform(self, spectra: Spectra) -> Complexes:
         """C̃, or its sum over frames, at `Bins.omega`."""
+
+
+class PooledPower:
+    """The mean over several instruments, each by its number of `ordinates` in a bin."""
+
+    def __init__(self, each: Sequence[ExpectedPower], ordinates: Floats) -> None:
+        self._each, self._shares = each, ordinates / ordinates.sum(axis=0)
+        self._bias_shares = ordinates.sum(axis=1) / ordinates.sum()
+        self._stops = np.cumsum([one.nodes.size for one in each])[:-1]
+        self.nodes = np.concatenate([one.nodes for one in each])
+
+    def __call__(self, cumulatives: Sequence[Floats]) -> tuple[Floats, Floats]:
+        split = zip(*(np.split(K, self._stops, axis=1) for K in cumulatives), strict=True)
+        powers, biases = zip(
+            *(one(K) for one, K in zip(self._each, split, strict=True)), strict=True
+        )
+        return (np.array(powers) * self._shares[:, None]).sum(axis=0), self._bias_shares @ biases
 
 
 class _Continuous(ExpectedPower):

@@ -31,14 +31,18 @@ class Transform:
     """At the angular frequencies `omega`, none of which is 0."""
 
     def __init__(self, grid: AgeGrid, omega: Floats) -> None:
-        self.omega, self.nodes = omega, grid.nodes
+        self.omega, self.nodes, self._grid = omega, grid.nodes, grid
         # As pairs of real columns, for half the work of a complex product.
         self._weights = grid.fourier_weights(np.append(0.0, omega)).view(float)
 
     def __call__(self, cumulatives: Sequence[Floats]) -> Spectra:
         """From rows of K at the grid's nodes: of CW and CCW, or of the one distribution of both."""
-        R = [(np.exp(-np.minimum(K, 200)) @ self._weights).view(complex) for K in cumulatives]
-        first, second, omega = R[0][:, 0].real, R[-1][:, 0].real, self.omega
+        survivals = [np.exp(-np.minimum(K, 200)) for K in cumulatives]
+        R = [(each @ self._weights).view(complex) for each in survivals]
+        means = [
+            r[:, 0].real + self._grid.area_beyond(s) for r, s in zip(R, survivals, strict=True)
+        ]
+        first, second, omega = means[0], means[-1], self.omega
         cycle = (first + second)[:, None]
         if len(R) == 1:
             inverse = 2 / R[0][:, 1:] - 1j * omega

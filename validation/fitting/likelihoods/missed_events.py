@@ -8,17 +8,21 @@ dwell time depends on where in a frame that ends. The chance is replaced by its 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from renewal import Record
+from renewal import Propensity, Record
 from renewal.arguments import Floats
 from validation.estimates.instrument import ROUNDING, impose_dead_time, sample_frames
-from validation.fitting.likelihoods.lattice import CELLS, COARSENING, SHARED, add, nest, renew
 
+CELLS = 128
 _SUBFRAME_LEVELS = 3
+# Ages beyond the lattice, in units of its last one.
+_FAR = 1.5 ** np.arange(1, 25)
 # Products of three such survivals are still normal floats.
 _LAST_LEVEL = 230.0
 _TINY = math.exp(-_LAST_LEVEL)
@@ -26,11 +30,15 @@ _TINY = math.exp(-_LAST_LEVEL)
 
 @dataclass(frozen=True)
 class Instrument:
-    """First a `dead_time`, then frames, then the loss of runs under `fewest_frames`."""
+    """First a `dead_time`, then frames, then the loss of runs under `fewest_frames`.
+
+    What is too short joins its neighbours, unless the instrument `deletes` it.
+    """
 
     dead_time: float = 0.0
     frame: float | None = None
     fewest_frames: int = 1
+    deletes: bool = False
 
     @property
     def is_perfect(self) -> bool:
@@ -44,24 +52,52 @@ class Instrument:
     @property
     def lag(self) -> float:
         """A switch this close to either end of a segment would have gone unnoticed."""
+        if self.deletes:
+            return 0.0
         return (self.fewest_frames - 1) * self.frame if self.frame else self.dead_time
+
+    @property
+    def merging(self) -> Instrument:
+        """The part that changes the dwell times that are seen."""
+        return Instrument(frame=self.frame) if self.deletes else self
 
 
 def as_seen(record: Record) -> tuple[Record, Instrument]:
-    """The record, made to obey the limits that it states, and those limits."""
+    """A record of one resolution, made to obey the limits that it states, and those limits."""
     frame, dead_time = record.frame_interval, record.dead_time
+    deletes = record.short_dwells == "deleted" and dead_time > 0
     if not frame:
-        return impose_dead_time(record, dead_time) if dead_time else record, Instrument(dead_time)
+        seen = impose_dead_time(record, dead_time) if dead_time else record
+        return seen, Instrument(dead_time, deletes=deletes)
     record, frames = sample_frames(record, frame), dead_time / frame
     fewest = math.ceil(frames * (1 - ROUNDING))
     shortest = min(record.intervals(s).min(initial=math.inf) for s in ("cw", "ccw")) / frame
     # Only a dead time that acted before the frames can leave runs shorter than itself.
-    if (
+    if not deletes and (
         frames < 1 - ROUNDING
         or round(min(shortest, fewest)) == fewest - 1 > frames * (1 + ROUNDING) - 1
     ):
         return record, Instrument(dead_time, frame)
-    return impose_dead_time(record, dead_time), Instrument(0.0, frame, fewest)
+    return impose_dead_time(record, dead_time), Instrument(0.0, frame, fewest, deletes)
+
+
+def missed_share(instrument: Instrument, distributions: Sequence[Propensity]) -> float:
+    """Of the true switches, or of the dwell times if the short ones are deleted."""
+    kept, merging = 1.0, instrument.merging
+    if instrument.deletes:
+        kept = float(np.mean([each.survival(instrument.shortest) for each in distributions]))
+    if not merging.is_perfect:
+        distortion = Distortion(merging, np.empty(0), merging.shortest + merging.dead_time)
+        true = [each.cumulative(distortion.nodes)[None] for each in distributions]
+        kept *= 1 - float(distortion.missed_share(true)[0])
+    return max(1 - kept, 0.0)
+
+
+class _Seen(NamedTuple):
+    """Each state's lattice, and the share of the switches that is left."""
+
+    lattices: list[Floats]
+    share: Floats
 
 
 class Distortion:
@@ -71,93 +107,126 @@ class Distortion:
     """
 
     def __init__(self, instrument: Instrument, ages: Floats, longest: float) -> None:
+        from validation.fitting.likelihoods import lattice
+
         self.instrument, frame, dead_time = instrument, instrument.frame, instrument.dead_time
-        self._frame_level, step = 0, dead_time / SHARED
+        self._lattice, ratio = lattice, lattice.COARSENING
+        shared = CELLS // ratio
+        self._frame_level, step = 0, dead_time / shared
         if frame:
-            deeper = math.log(frame / dead_time / 4, COARSENING) if dead_time else 0
+            deeper = math.log(frame / dead_time / 4, ratio) if dead_time else 0
             self._frame_level = _SUBFRAME_LEVELS + min(max(math.ceil(deeper - 1e-9), 0), 2)
-            step = frame / COARSENING**self._frame_level
-        top = math.ceil(math.log(4 * longest / (CELLS * step), COARSENING) - 1e-9)
-        steps = step * COARSENING ** np.arange(max(top, self._frame_level) + 1.0)
-        middles = steps[:, None] * (np.arange(CELLS) + 0.5)
-        self._shape = middles.shape
-        self.nodes = np.append(_own_cells(middles[None])[0], dead_time)
-        self._known = np.append(0.0, _own_cells(middles[None, self._frame_level :])[0])
+            step = frame / ratio**self._frame_level
+        top = math.ceil(math.log(4 * longest / (CELLS * step), ratio) - 1e-9)
+        self._levels = max(top, self._frame_level) + 1
+        middles = step * ratio ** np.arange(float(self._levels))[:, None] * (np.arange(CELLS) + 0.5)
+        # Each age counts once, at the finest level that has it.
+        own = np.tile(np.arange(CELLS) >= shared, (self._levels, 1))
+        own[0] = True
+        last = middles[-1, -1]
+        self.nodes = np.concatenate((middles[own], last * _FAR, [dead_time]))
+        self._n_cells = int(own.sum())
+        own = own[: self._levels - self._frame_level]
+        known = np.append(0.0, middles[self._frame_level :][own])
         if not frame:
             # The last cell before the dead time is as full as the dead time itself.
-            self._known[SHARED] = dead_time
-        self._ages = ages
+            known[shared] = dead_time
+        cells = np.append(-1, np.flatnonzero(own))
+
+        def places(ages: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+            left = (
+                np.minimum(np.searchsorted(known, ages * (1 + 1e-12), "right"), known.size - 1) - 1
+            )
+            share = (ages - known[left]) / (known[left + 1] - known[left])
+            return cells[left], cells[left + 1], np.where(share > 1e-9, share, 0)
+
+        self._places = places(np.append(np.minimum(ages, last), known[-2:]))
+        self._limit = places(np.array([instrument.shortest]))
+        self._far = np.flatnonzero(ages > last)
+        self._far_weights = _interpolation(np.append(1, _FAR), ages[self._far] / last)
 
     def __call__(self, cumulatives: Sequence[Floats]) -> list[Floats]:
-        return [self._read(survival, self._ages) for survival in self._observe(cumulatives)[0]]
+        return self.finish(self.start(cumulatives), cumulatives)
 
     def missed_share(self, cumulatives: Sequence[Floats]) -> Floats:
-        return 1 - self._observe(cumulatives)[1]
+        return 1 - self._without_short_runs(self.start(cumulatives)).share
 
-    def _observe(self, cumulatives: Sequence[Floats]) -> tuple[list[Floats], Floats]:
-        survivals = [np.exp(-np.minimum(K, _LAST_LEVEL)) for K in cumulatives]
-        lattices, seen = [self._spread(s[:, :-1]) for s in survivals], np.ones(len(survivals[0]))
+    def start(self, cumulatives: Sequence[Floats]) -> _Seen:
+        """The dead time and the frames: what instruments share that differ in `fewest_frames`."""
+        lattice, level = self._lattice, self._frame_level
+        survivals = [np.exp(-np.fmin(K, _LAST_LEVEL)) for K in cumulatives]
+        lattices = [lattice.spread(each, self._levels, CELLS) for each in survivals]
+        seen = _Seen(lattices, np.ones(len(survivals[0])))
         if self.instrument.dead_time:
-            lattices, seen = _drop_short(lattices, [survival[:, -1] for survival in survivals])
+            seen = self._drop_short(seen, [each[:, -1].copy() for each in survivals])
         if self.instrument.frame:
-            lattices, share = _count_frames(lattices, self._frame_level)
-            seen = seen * share
-        if self.instrument.fewest_frames > 1:
-            limit = np.array([self.instrument.shortest])
-            lattices, share = _drop_short(
-                lattices, [np.exp(-self._read(survival, limit)[:, 0]) for survival in lattices]
-            )
-            seen = seen * share
-        return lattices, seen
+            cw, ccw = seen.lattices[0], seen.lattices[-1]
+            cells = lattice.COARSENING**_SUBFRAME_LEVELS
+            share = lattice.share_seen(cw, ccw, level - _SUBFRAME_LEVELS, cells)
+            runs = [lattice.count_frames(each, level, share) for each in seen.lattices]
+            seen = _Seen(runs, seen.share * share)
+        return seen
 
-    def _spread(self, cells: Floats) -> Floats:
-        survival = np.empty((len(cells), *self._shape))
-        survival[:, 0] = cells[:, :CELLS]
-        survival[:, 1:, SHARED:] = cells[:, CELLS:].reshape(len(cells), -1, CELLS - SHARED)
-        return nest(survival)
+    def finish(self, started: _Seen, cumulatives: Sequence[Floats]) -> list[Floats]:
+        """K is linear between the cells. Beyond them it follows the true K, heavy tail and all."""
+        invalid, seen = np.isnan(cumulatives[0][:, -2] + cumulatives[-1][:, -2]), []
+        for each, true in zip(self._without_short_runs(started).lattices, cumulatives, strict=True):
+            K = self._lattice.read(each, *self._places, _TINY)
+            if self._far.size:
+                end = np.minimum(true[:, self._n_cells - 2 : -1], 1e12)
+                pace = (K[:, -1] - K[:, -2]) / np.maximum(end[:, 1] - end[:, 0], 1e-300)
+                further = (end[:, 1:] - end[:, 1:2]) @ self._far_weights
+                K[:, self._far] += np.clip(pace, 1e-6, 1)[:, None] * further
+            K[invalid] = np.nan
+            seen.append(K[:, :-2])
+        return seen
 
-    def _read(self, survival: Floats, ages: Floats) -> Floats:
-        """K is linear between the cells, and goes on with its last slope."""
-        known = self._known
-        K = np.pad(-np.log(np.maximum(_own_cells(survival), _TINY)), ((0, 0), (1, 0)))
-        right = np.clip(np.searchsorted(known, ages), 1, known.size - 1)
-        share = (ages - known[right - 1]) / (known[right] - known[right - 1])
-        return K[:, right - 1] + share * np.maximum(K[:, right] - K[:, right - 1], 0)
+    def _without_short_runs(self, seen: _Seen) -> _Seen:
+        if self.instrument.fewest_frames == 1:
+            return seen
+        levels = [self._lattice.read(each, *self._limit, _TINY)[:, 0] for each in seen.lattices]
+        return self._drop_short(seen, [np.exp(-K) for K in levels])
 
-
-def _own_cells(survival: Floats) -> Floats:
-    """Each age once, from the finest level that has it."""
-    return np.hstack((survival[:, 0], survival[:, 1:, SHARED:].reshape(len(survival), -1)))
-
-
-def _drop_short(lattices: list[Floats], long: list[Floats]) -> tuple[list[Floats], Floats]:
-    """A seen dwell time is a long one, followed by any number of pairs (short other, any own)."""
-    seen = []
-    for own, own_long, other, other_long in zip(
-        lattices, long, lattices[::-1], long[::-1], strict=True
-    ):
-        first = nest(np.minimum(own / own_long[:, None, None], 1))
-        missed = np.maximum(1 - other_long, 1e-12)
-        short = nest(np.maximum(other - other_long[:, None, None], 0) / missed[:, None, None])
-        pair = add(np.minimum(short, 1), own)
-        seen.append(nest(add(first, renew(pair, pair, missed))))
-    a, b = long[0], long[-1]
-    return seen, a * b / (a + b - a * b)
+    def _drop_short(self, seen: _Seen, long: list[Floats]) -> _Seen:
+        states = list(zip(seen.lattices, long, strict=True))
+        pairs = zip(states, states[::-1], strict=True)
+        a, b = long[0], long[-1]
+        return _Seen(
+            [self._lattice.drop_short(*own, *other) for own, other in pairs],
+            seen.share * a * b / (a + b - a * b),
+        )
 
 
-def _count_frames(lattices: list[Floats], level: int) -> tuple[list[Floats], Floats]:
-    """A run is a dwell time that holds a frame, and more such with a fixed chance.
+class Distortions:
+    """Several instruments, each with its own ages. Those with one frame rate share most work."""
 
-    The share of cycles that are seen is the mean, over one frame, of the inverse of G(z)/z.
-    """
-    fine, cells = level - _SUBFRAME_LEVELS, COARSENING**_SUBFRAME_LEVELS
-    cw, ccw = (survival[:, fine : fine + 1, :cells] for survival in (lattices[0], lattices[-1]))
-    cycle = add(cw, ccw)
-    share = renew(cw + ccw - cycle, cycle, np.ones(len(cw))).mean(axis=(1, 2))
-    seen = []
-    for survival in lattices:
-        holds_frame = survival[:, level, 0]
-        first = survival[:, level:] / holds_frame[:, None, None]
-        goes_on = np.clip(1 - share / holds_frame, 0, 1)
-        seen.append(nest(add(first, renew(first, first, goes_on))))
-    return seen, share
+    def __init__(self, wanted: Sequence[tuple[Instrument, Floats]], longest: float) -> None:
+        self._each: list[tuple[Distortion | None, slice]] = []
+        places: dict[object, slice] = {}
+        nodes: list[Floats] = []
+        for i, (instrument, ages) in enumerate(wanted):
+            distortion = None if instrument.is_perfect else Distortion(instrument, ages, longest)
+            key = (instrument.dead_time, instrument.frame) if distortion else i
+            if key not in places:
+                first = sum(each.size for each in nodes)
+                nodes.append(distortion.nodes if distortion else ages)
+                places[key] = slice(first, first + nodes[-1].size)
+            self._each.append((distortion, places[key]))
+        self.nodes = np.concatenate(nodes)
+
+    def __call__(self, cumulatives: Sequence[Floats]) -> Iterator[Sequence[Floats]]:
+        """For each instrument, each state's seen K."""
+        started: dict[int, _Seen] = {}
+        for distortion, place in self._each:
+            true = [K[:, place] for K in cumulatives]
+            if distortion and place.start not in started:
+                started[place.start] = distortion.start(true)
+            yield distortion.finish(started[place.start], true) if distortion else true
+
+
+def _interpolation(known: Floats, wanted: Floats) -> Floats:
+    """The matrix that takes values at `known` to straight lines between them, and on beyond."""
+    right = np.clip(np.searchsorted(known, wanted), 1, known.size - 1)
+    share = (wanted - known[right - 1]) / (known[right] - known[right - 1])
+    identity = np.eye(known.size)
+    return identity[:, right - 1] * (1 - share) + identity[:, right] * share

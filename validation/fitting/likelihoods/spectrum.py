@@ -19,6 +19,7 @@ from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.expected_power import (
     Bins,
     ExpectedPower,
+    PooledPower,
     bin_edges,
     expected_power,
 )
@@ -37,7 +38,7 @@ class WhittleObjective(Objective):
     counts as one normal observation: its value times its precision, and the precision.
     """
 
-    expected: ExpectedPower
+    expected: ExpectedPower | PooledPower
     observed: Floats
 
     def features(self, cumulatives: Sequence[Floats]) -> Floats:
@@ -63,7 +64,12 @@ class SpectrumObjective(WhittleObjective, TestableObjective):
     least_group = 1
 
     def __init__(self, dwell_times: DwellTimes, symmetric: bool) -> None:
-        record, instrument = dwell_times.record, dwell_times.instrument
+        record = dwell_times.record
+        if record.short_dwells == "deleted" and record.dead_time:
+            raise InputError(
+                "the record's short dwell times were deleted, which breaks its time axis, so its "
+                "spectrum cannot be fitted; use the method 'dwells'"
+            )
         if record.n_switches < FEWEST_SWITCHES:
             raise InputError(
                 f"the record has {record.n_switches} switches, too few to fit a spectrum; that "
@@ -73,7 +79,7 @@ class SpectrumObjective(WhittleObjective, TestableObjective):
         parts = self._stretches(record, cycle, memory)
         lengths = np.array([part.length for part in parts])
         median = float(dwell_times.sample("").quantile(0.5))
-        nyquist = (0.5 - 1e-6) / instrument.frame if instrument.frame else math.inf
+        nyquist = (0.5 - 1e-6) / record.frame_interval if record.frame_interval else math.inf
         edges = bin_edges(1 / lengths.max(), min(12 / median, nyquist), median, cycle, irregularity)
         sums = binned(parts, edges)
         count, power, centre, square = (total.sum(axis=0) for total in sums)
@@ -86,8 +92,7 @@ class SpectrumObjective(WhittleObjective, TestableObjective):
         self.observed, centre = power[used] / count, centre[used] / count
         deviation = np.sqrt(np.maximum(square[used] / count - centre**2, 0))
         bins = Bins(centre, deviation, (1 / lengths) @ sums.ordinates[:, used] / count)
-        grid = dwell_times.grid_for(Instrument(instrument.dead_time))
-        self.expected = expected_power(bins, grid, instrument, dwell_times.longest)
+        self.expected = _expected(dwell_times, bins, parts, sums.ordinates[:, used])
         self.nodes = self.expected.nodes
 
         # The variance of the CW bias is S(0) over the duration.
@@ -147,6 +152,18 @@ class SpectrumObjective(WhittleObjective, TestableObjective):
 
     def resample(self, n: int, rng: np.random.Generator) -> Resampled:
         return self._units.resample(self._unit_data, self._sizes, n, rng)
+
+
+def _expected(
+    dwell_times: DwellTimes, bins: Bins, stretches: Sequence[Stretch], ordinates: Floats
+) -> ExpectedPower | PooledPower:
+    each, weights = [], []
+    for part in dwell_times.parts:
+        grid = part.grid_for(Instrument(part.instrument.dead_time))
+        each.append(expected_power(bins, grid, part.instrument, dwell_times.longest))
+        own = np.array([stretch.trace in part.record.resolutions for stretch in stretches])
+        weights.append(own @ ordinates)
+    return each[0] if len(each) == 1 else PooledPower(each, np.array(weights))
 
 
 def _time_scales(dwell_times: DwellTimes) -> tuple[float, float, float]:
