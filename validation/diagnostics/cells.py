@@ -14,6 +14,10 @@ _FEWEST_FOR_A_TAIL = 30
 _MOST_STUCK = 3
 # The test for stuck cells takes this share of the level, at most.
 _STUCK_SHARE = 0.1
+_ANSWERS = (
+    "Yes, so the fit describes the pooled dwell times and no single cell.",
+    "No difference was found.",
+)
 
 
 def _test(evidence: Evidence) -> Finding:
@@ -21,14 +25,22 @@ def _test(evidence: Evidence) -> Finding:
         return Finding(None, "Not tested: there is only one trace.")
     if are_replicas(evidence.record):
         return Finding(None, "Not tested: the traces are replicas of one simulated motor.")
-    return decide(
-        cells_test(evidence.dwell_times),
-        "Yes, so the fit describes the pooled dwell times and no single cell.",
-        "No difference was found.",
+    record = evidence.record
+    dwells, traces = record.dwells, record._trace_numbers
+    duration = np.bincount(traces, dwells.duration)
+    shares = (0.1, 0.9) if duration.size >= 10 else (0, 1)
+    bias, rate = (
+        np.quantile(np.bincount(traces, each) / duration, shares)
+        for each in (dwells.duration * dwells.is_cw, dwells.end_seen)
     )
+    size = (
+        f" {'Four cells in five' if shares[0] else 'They'} have a {record.labels[0]} bias from "
+        f"{bias[0]:.2f} to {bias[1]:.2f}, and {rate[0]:.2g} to {rate[1]:.2g} switches/s."
+    )
+    return decide(cells_test(evidence.dwell_times), _ANSWERS[0] + size, _ANSWERS[1])
 
 
-DIAGNOSTIC = Diagnostic("cells", "Do the cells differ more than chance allows?", _test)
+DIAGNOSTIC = Diagnostic("cells", "Do the cells differ more than chance allows?", _test, _ANSWERS)
 
 
 def cells_test(dwell_times: DwellTimes) -> float | None:

@@ -2,30 +2,42 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from renewal import InputError, Record
-from validation.diagnostics import cells, drift, goodness, independence, peak, poisson
+from validation.diagnostics import (
+    cells,
+    drift,
+    goodness,
+    independence,
+    local_peak,
+    noise,
+    peak,
+    poisson,
+    slow_power,
+)
 from validation.diagnostics.diagnostic import Evidence
 from validation.diagnostics.verdicts import Checks, Verdict
-from validation.fitting import DwellTimes, Fit, residuals_of_fit
+from validation.fitting import Fit
+from validation.io.recording import Recording
 
 DIAGNOSTICS = (
     goodness.DIAGNOSTIC,
     independence.DIAGNOSTIC,
     poisson.DIAGNOSTIC,
     peak.DIAGNOSTIC,
+    local_peak.DIAGNOSTIC,
+    slow_power.DIAGNOSTIC,
     drift.DIAGNOSTIC,
     cells.DIAGNOSTIC,
+    noise.DIAGNOSTIC,
 )
 
 
-def check(record: Record, fit: Fit, *, seed: int = 0) -> Checks:
+def check(record: Record | Recording, fit: Fit, *, seed: int = 0) -> Checks:
     """Test a fit, and the assumptions behind it, against the record that it was made from.
 
     Parameters
     ----------
-    record : Record
+    record : Record or Recording
         The switches that were fitted.
     fit : Fit
         The result of `fit`. The test of the peak needs one with resamples.
@@ -58,14 +70,6 @@ def check(record: Record, fit: Fit, *, seed: int = 0) -> Checks:
         answer = "No. Do not rely on its values, nor on the verdicts about it."
         verdicts.append(Verdict("converged", "Did the fit converge?", answer, None))
     for diagnostic in DIAGNOSTICS:
-        p, answer = evidence.finding(diagnostic)
-        verdicts.append(Verdict(diagnostic.name, diagnostic.question, answer, p))
+        if found := evidence.finding(diagnostic):
+            verdicts.append(Verdict(diagnostic.name, diagnostic.question, found.answer, found.p))
     return Checks._of(verdicts)
-
-
-poisson_test = poisson.poisson_test
-
-
-def goodness_test(dwell_times: DwellTimes, fit: Fit, rng: np.random.Generator) -> float | None:
-    residuals = residuals_of_fit(dwell_times, fit)
-    return goodness.goodness_p(residuals, rng) if residuals else None

@@ -8,11 +8,19 @@ import numpy as np
 from scipy import special
 
 from renewal import Record
-from validation.diagnostics.diagnostic import TOO_FEW, Diagnostic, Evidence, Finding, decide
-from validation.diagnostics.verdicts import LEVEL
+from validation.diagnostics.diagnostic import (
+    TOO_FEW,
+    UNORDERED,
+    Diagnostic,
+    Evidence,
+    Finding,
+    decide,
+)
 from validation.estimates.serial import FEWEST_PAIRS, Series
+from validation.fitting import LEVEL
 
 _WEAK = 0.1
+_INDEPENDENT = "Yes: no correlation between neighbours was found."
 
 
 class Serial(NamedTuple):
@@ -27,6 +35,8 @@ class Serial(NamedTuple):
 
 
 def _test(evidence: Evidence) -> Finding:
+    if not evidence.record.ordered:
+        return UNORDERED
     serial = renewal_test(evidence.dwell_times.record)
     if serial is None:
         return TOO_FEW
@@ -40,14 +50,21 @@ def _test(evidence: Evidence) -> Finding:
         if serial.strongest < _WEAK
         else f"No: a dwell time correlates (by rank) {found}. This is not a renewal process."
     )
-    return decide(serial.p, answer, "Yes: no correlation between neighbours was found.")
+    return decide(serial.p, answer, _INDEPENDENT)
 
 
-DIAGNOSTIC = Diagnostic("renewal", "Are the dwell times independent?", _test)
+DIAGNOSTIC = Diagnostic(
+    "renewal",
+    "Are the dwell times independent?",
+    _test,
+    ("No: this is not a renewal process.", _INDEPENDENT),
+)
 
 
 def are_dependent(evidence: Evidence) -> bool:
     """Strongly enough to cast doubt on other verdicts."""
+    if not evidence.record.ordered:
+        return False
     serial = renewal_test(evidence.dwell_times.record)
     return serial is not None and serial.p <= LEVEL and serial.strongest >= _WEAK
 

@@ -7,9 +7,11 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from renewal import InputError
+from validation.fitting.quantity import LEVEL
 from validation.formatting import p_value
 
-LEVEL = 0.05
+__all__ = ["LEVEL", "Checks", "Verdict"]
+
 FORMAT = 1
 
 
@@ -52,6 +54,12 @@ class Checks:
         That all cells are alike.
     verdicts : tuple
         For each test its `name`, `question`, `answer` at the 5% level, and `p`.
+    equilibrium_p : float or None
+        That a switch at equilibrium could give these dwell times.
+    local_peak_p : float or None
+        That the spectrum nowhere rises by more than a ripple.
+    slow_power_p : float or None
+        That the record has no more power at low frequencies than the fit.
 
     Examples
     --------
@@ -72,6 +80,9 @@ class Checks:
     drift_p: float | None
     cells_p: float | None
     verdicts: tuple[Verdict, ...]
+    equilibrium_p: float | None = None
+    local_peak_p: float | None = None
+    slow_power_p: float | None = None
 
     @classmethod
     def _of(cls, verdicts: Sequence[Verdict]) -> Checks:

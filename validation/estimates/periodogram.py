@@ -8,18 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from threading import get_ident
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from renewal import Record, Segment
 from renewal.arguments import Complexes, Floats
+from validation.estimates.fourier_sums import MOST_MODES, anywhere, on_even_grid
 from validation.estimates.instrument import require_order
 
-_OPTIONS: dict[str, Any] = {"isign": -1, "nthreads": 1, "eps": 1e-9}
-_MOST_MODES = 2**20
 _THINNING = 8
 
 
@@ -85,7 +82,7 @@ def binned(parts: Sequence[Stretch], edges: Floats) -> Binned:
     # Of all stretches: by its own switches, a busy one would get more weight, and bias the mean.
     rate = sum(part.times.size for part in parts) / sum(part.length for part in parts)
     for row, part in enumerate(parts):
-        most = min(max(round(32 * rate * part.length), 256), _MOST_MODES)
+        most = min(max(round(32 * rate * part.length), 256), MOST_MODES)
         for frequency, power in _fourier_ordinates(part, edges[-1], most):
             # The factor keeps an ordinate that lies on an edge in one bin in any unit of time.
             bounds = np.searchsorted(frequency, edges * (1 - 1e-9))
@@ -104,7 +101,7 @@ def _fourier_ordinates(part: Stretch, highest: float, most: int) -> Iterator[tup
         n = min(most, last // stride) - first + 1
         step = stride / part.length
         frequency = step * np.arange(first, first + n, dtype=float)
-        sums = _on_even_grid(part.times, jumps, first * step, step, n)
+        sums = on_even_grid(part.times, jumps, first * step, step, n)
         yield frequency, _power(sums, frequency, part.length, part.frame)
         done, stride = (first + n - 1) * stride, stride * _THINNING
 
@@ -115,10 +112,10 @@ def periodogram(part: Stretch, frequency: Floats, mean: float) -> Floats:
     step = (frequency[-1] - frequency[0]) / max(n - 1, 1)
     unevenness = np.abs(frequency - (frequency[0] + step * np.arange(n))).max()
     if n > 16 and unevenness * part.length < 1e-7:
-        sums = _on_even_grid(part.times, jumps, frequency[0], step, n)
+        sums = on_even_grid(part.times, jumps, frequency[0], step, n)
     else:
         order, sums = np.argsort(frequency), np.empty(n, dtype=complex)
-        sums[order] = _anywhere(part.times, jumps, frequency[order])
+        sums[order] = anywhere(part.times, jumps, frequency[order])
     return _power(sums, frequency, part.length, part.frame)
 
 
@@ -126,47 +123,3 @@ def _power(sums: Complexes, frequency: Floats, length: float, frame: float | Non
     """With frames, the periodogram of the samples rather than of the steps drawn through them."""
     omega = 2 / frame * np.sin(math.pi * frame * frequency) if frame else math.tau * frequency
     return 2 / length * (sums.real**2 + sums.imag**2) / omega**2
-
-
-def _turns(cycles: Floats) -> Floats:
-    return math.tau * (cycles - np.rint(cycles))
-
-
-def _on_even_grid(times: Floats, jumps: Complexes, first: float, step: float, n: int) -> Complexes:
-    import finufft
-
-    # Many short stretches share a plan; a large one would hold its memory for ever.
-    size = 1 << n.bit_length() if n < 2**14 else n
-    phase = _turns((first + size // 2 * step) * times)
-    shifted = jumps * (np.cos(phase) - 1j * np.sin(phase))
-    if n >= 2**14:
-        return np.asarray(finufft.nufft1d1(_turns(step * times), shifted, n, **_OPTIONS), complex)
-    plan = _plan(size, get_ident())
-    plan.setpts(_turns(step * times))
-    return plan.execute(shifted)[:n]
-
-
-@lru_cache(maxsize=32)
-def _plan(size: int, thread: int) -> Any:
-    import finufft
-
-    return finufft.Plan(1, (size,), **_OPTIONS)
-
-
-def _anywhere(times: Floats, jumps: Complexes, frequency: Floats) -> Complexes:
-    """In bands narrow enough to bound the memory, each by the cheaper of two exact routes."""
-    import finufft
-
-    sums, start = np.empty(frequency.size, dtype=complex), 0
-    while start < frequency.size:
-        stop = int(np.searchsorted(frequency, frequency[start] + _MOST_MODES / times[-1], "right"))
-        band = frequency[start:stop]
-        modes = (band[-1] - band[0]) * times[-1]
-        if band.size * times.size < 4 * (modes + times.size) + 4000:
-            sums[start:stop] = [jumps @ np.exp(-1j * _turns(f * times)) for f in band]
-        else:
-            sums[start:stop] = finufft.nufft1d3(
-                times / times[-1], jumps, math.tau * times[-1] * band, **_OPTIONS
-            )
-        start = stop
-    return sums

@@ -9,6 +9,7 @@ result      `summary` and `identifiability` make the `result`, each value a `qua
 The diagnostics use only the names below, from `residuals` and `fit_against_record` above all.
 """
 
+from validation.fitting.derived_quantities import RIPPLE
 from validation.fitting.fit_against_record import (
     life_table_psd,
     residuals_of_fit,
@@ -18,11 +19,14 @@ from validation.fitting.fit_records import checked_dwell_times, fit, fit_togethe
 from validation.fitting.fit_table import fit_spectrum
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.exact import log_likelihood
-from validation.fitting.quantity import Quantity
+from validation.fitting.quantity import LEVEL, Quantity
 from validation.fitting.residuals import goodness_p
-from validation.fitting.result import Candidate, Fit
+from validation.fitting.result import TARGETS, Candidate, Fit
 
 __all__ = [
+    "LEVEL",
+    "RIPPLE",
+    "TARGETS",
     "Candidate",
     "DwellTimes",
     "Fit",

@@ -16,6 +16,8 @@ from validation.fitting.likelihoods.fourier import Transform
 
 _DRAWS = 1500
 _PER_DECADE = 30
+# A local maximum that is no more than this many times its trough may be the ripple of a sharp knot.
+RIPPLE = 1.2
 
 
 class Derived(NamedTuple):
@@ -27,6 +29,11 @@ class Derived(NamedTuple):
     psd: Floats
     peak_hz: Floats
     peak_ratio: Floats
+
+    @property
+    def rise(self) -> Floats:
+        """The greatest ratio of each row's spectrum to its value at a lower frequency."""
+        return (self.psd / np.minimum.accumulate(self.psd, axis=1)).max(axis=1)
 
 
 def typical_dwell_times(model: TwoState) -> tuple[Floats, Floats]:

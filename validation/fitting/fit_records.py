@@ -23,13 +23,14 @@ from validation.fitting.parameters import Bounds, Constraints, ParameterSpace
 from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate, Fit
 from validation.fitting.summary import summarise
+from validation.io.recording import Recording, record_of
 
 FEWEST_SWITCHES = 10
 _EVENTS_PER_PARAMETER = 3
 
 
 def fit(
-    record: Record,
+    record: Record | Recording,
     *,
     method: str = "dwells",
     shape: ShapeName = "auto",
@@ -46,8 +47,8 @@ def fit(
 
     Parameters
     ----------
-    record : Record
-        The switches.
+    record : Record or Recording
+        The switches, or what `read_recording` returned.
     method : {"dwells", "spectrum"}
         Whether to fit the dwell times or the power spectrum.
     shape : str or callable
@@ -90,7 +91,7 @@ def fit(
     shapes = checked_shapes(shape, symmetric, constraints)
     counter, seed = Progress(progress, resamples), count("the seed", seed)
     search = prepare(
-        checked_dwell_times(record), method, shapes, symmetric, constraints, not shapes
+        checked_dwell_times(record_of(record)), method, shapes, symmetric, constraints, not shapes
     )
     solution, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
     return _finish([search], solution, method, counter, seed, comparison)[0]

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 from renewal import Propensity
+from renewal.record import STATES
 from validation.fitting.bootstrap import Bootstrap
+from validation.fitting.heavy_tail import power_tail
+from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.missed_events import Instrument
 from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
 from validation.fitting.result import Fit
@@ -19,6 +24,8 @@ _MOST_WITHIN_FRAME = 0.05
 _MOST_BEYOND = 0.25
 # Shapes within this much of the chosen one's BIC fit about as well.
 _AS_GOOD = 2
+# Components of a mixture whose parameters are this close cannot be told apart.
+_ALIKE = 0.05
 
 
 def hides_dwell_times(distributions: Sequence[Propensity], instrument: Instrument) -> bool:
@@ -33,9 +40,17 @@ def hides_dwell_times(distributions: Sequence[Propensity], instrument: Instrumen
     return bool(max(excess) > math.log(_MOST_HIDDEN))
 
 
-def with_warnings(fit: Fit, bootstrap: Bootstrap, instrument: Instrument, longest: float) -> Fit:
+def with_warnings(
+    fit: Fit,
+    bootstrap: Bootstrap,
+    instrument: Instrument,
+    longest: float,
+    dwell_times: DwellTimes | None = None,
+) -> Fit:
     """`longest` is the greatest age that any dwell time was seen to reach."""
     warnings = list(_about_the_search(fit, bootstrap))
+    fit, duplicates = _mark_duplicates(fit)
+    warnings += duplicates
     distributions, means = (fit.model.cw, fit.model.ccw), [fit.mean_cw, fit.mean_ccw]
     names = (
         ["the mean dwell time"]
@@ -76,9 +91,18 @@ def with_warnings(fit: Fit, bootstrap: Bootstrap, instrument: Instrument, longes
                 f"shapes that fit about as well put {name} anywhere from {min(others):.2g} to "
                 f"{max(others):.2g} s"
             )
-        if (
-            beyond := distribution.survival_integral(min(longest, 1e300)) / own.value
-        ) > _MOST_BEYOND:
+        state = "" if fit.symmetric else STATES[i]
+        tail = power_tail(dwell_times, state, distribution) if dwell_times else None
+        beyond = distribution.survival_integral(min(longest, 1e300)) / own.value
+        if tail and (unseen := tail.area_beyond) > _MOST_BEYOND * own.value * (1 - beyond):
+            means[i] = _unsure(means[i], [own.value * (1 - beyond) + x for x in (0, unseen)])
+            warnings.append(
+                f"the tail does not determine {name}: the survival of the longest dwell times may "
+                f"fall as slowly as t^-{tail.exponent:.2g}, so the mean may be "
+                f"{'infinite' if tail.exponent <= 1 else 'far greater'}. Quote a median, or record "
+                "for longer"
+            )
+        elif beyond > _MOST_BEYOND:
             means[i] = _unsure(means[i], [own.value * (1 - beyond)])
             warnings.append(
                 f"{beyond:.0%} of {name} comes from ages beyond {longest:.3g} s, which no "
@@ -94,6 +118,33 @@ def with_warnings(fit: Fit, bootstrap: Bootstrap, instrument: Instrument, longes
             f"and the {fit.labels[0]} bias may be ½. Fit the dwell times, or make the fit symmetric"
         )
     return replace(fit, mean_cw=means[0], mean_ccw=means[len(names) - 1], warnings=tuple(warnings))
+
+
+def _mark_duplicates(fit: Fit) -> tuple[Fit, list[str]]:
+    """Two components of a mixture that coincide are one, and only their total weight is known."""
+    parameters, warnings = dict(fit.parameters), []
+    prefixes = (
+        {"": ""}
+        if fit.symmetric
+        else {f"{s}.": f"{x} " for s, x in zip(STATES, fit.labels, strict=True)}
+    )
+    for prefix, label in prefixes.items():
+        if f"{prefix}weight2" not in parameters:
+            continue
+        components: dict[str, dict[str, float]] = {}
+        for name, quantity in fit.parameters.items():
+            if (match := re.fullmatch(rf"{prefix}(\D+)(\d+)", name)) and match[1] != "weight":
+                components.setdefault(match[2], {})[match[1]] = quantity.value
+        for (i, a), (j, b) in combinations(components.items(), 2):
+            if a.keys() == b.keys() and all(math.isclose(a[k], b[k], rel_tol=_ALIKE) for k in a):
+                for name in {f"{prefix}weight{i}", f"{prefix}weight{j}"} & parameters.keys():
+                    if parameters[name].status != "fixed":
+                        parameters[name] = replace(parameters[name], status=NOT_IDENTIFIED)
+                warnings.append(
+                    f"the {label}components {i} and {j} of the mixture are duplicates, so only the "
+                    "sum of their weights means anything; fit one component fewer"
+                )
+    return replace(fit, parameters=parameters), warnings
 
 
 def _unsure(mean: Quantity, others: Sequence[float]) -> Quantity:

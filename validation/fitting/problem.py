@@ -62,6 +62,10 @@ class TestableObjective(Objective):
     def residuals(self, features: Floats, data: Floats) -> tuple[Floats, Floats]:
         """The excess of the data in each bin, and its variance."""
 
+    def fitted(self, features: Floats) -> Floats:
+        """What the excess in each bin is a departure from."""
+        return self.data[1]
+
     @abstractmethod
     def simulate(self, features: Floats, n: int, rng: np.random.Generator) -> Floats:
         """n data sets of the model with this one row of features."""

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 
 NOT_IDENTIFIED = "not identified"
+# Of every verdict.
+LEVEL = 0.05
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,14 @@ class Residuals:
         """One row."""
         return self._objective.residuals(self._features, self._problem.data)
 
+    def worst_ratio(self) -> float:
+        """Data over fit, in the group of bins that departs most clearly."""
+        members, _ = _groups(self.sizes, self.least_group)
+        excess, variance = (each[0] @ members for each in self.observed())
+        expected = self._objective.fitted(self._features[0]) @ members
+        worst = np.argmax(excess**2 / np.maximum(variance, 1e-9))
+        return float(max(1 + excess[worst] / max(expected[worst], 1e-9), 0))
+
     def simulate(self, n: int, rng: np.random.Generator) -> Floats:
         return self._objective.simulate(self._features[0], n, rng)
 

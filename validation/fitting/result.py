@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,17 @@ from renewal.families import custom
 from renewal.families.registry import shape_named
 from renewal.record import STATES
 from validation.estimates.estimate import Estimate
-from validation.fitting.quantity import Quantity
+from validation.fitting.quantity import LEVEL, Quantity
+from validation.formatting import p_value
 
 FORMAT = 1
+TARGETS = {"dwells": "dwell times", "spectrum": "spectrum", "trace": "trace"}
 _PLAIN = (
     *("method", "shape", "symmetric", "converged", "peak_support", "missed_share"),
     *("resamples", "resampled", "seed"),
 )
+# Release 0.1.0 did not write these, and ignores them.
+_LATER = ("noise_model", "local_peak_support")
 _PSD = ("frequency_hz", "psd_per_hz")
 _PROPENSITY = ("age_s", "propensity_per_s")
 
@@ -79,6 +83,12 @@ class Fit:
         The one-sided power spectral density in 1/Hz, against Hz.
     resampled : str or None
         What the bootstrap resampled, such as "cells".
+    own_tests : mapping of str to float or None
+        The p-values that a fit of a raw trace or of a table found itself, such as "goodness".
+    noise_model : str or None
+        The noise that a fit of a raw trace assumed.
+    local_peak_support : float or None
+        The share of the bootstrap fits whose spectrum rises anywhere by more than a ripple.
 
     Examples
     --------
@@ -116,6 +126,9 @@ class Fit:
     seed: int
     # The user's function, where the shape is "custom". It is not stored.
     _family: Callable[..., Propensity] | None = None
+    own_tests: Mapping[str, float | None] = field(default_factory=dict)
+    noise_model: str | None = None
+    local_peak_support: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Give plain values for strict JSON.
@@ -160,7 +173,7 @@ class Fit:
 
 def _as_text(fit: Fit) -> str:
     lines = [] if fit.converged else ["THE FIT DID NOT CONVERGE. Do not rely on these values."]
-    target = "dwell times" if fit.method == "dwells" else "spectrum"
+    target = TARGETS[fit.method]
     lines.append(
         f"Shape {fit.shape}{', symmetric,' if fit.symmetric else ''} fitted to the {target}"
     )
@@ -180,6 +193,12 @@ def _as_text(fit: Fit) -> str:
         rows["peak over S(0)"] = fit.peak_ratio
     if fit.missed_share:
         rows["switches missed"] = f"about {100 * fit.missed_share:.2g}%, allowed for"
+    if fit.noise_model:
+        rows["noise"] = fit.noise_model.removeprefix("noise: ")
+    # A trace's fit is followed by all the verdicts; a table has no record to check.
+    if fit.method == "spectrum" and (p := fit.own_tests.get("goodness")) is not None:
+        answer = "yes" if p > LEVEL else "no, it departs by more than chance allows"
+        rows["describes the data"] = f"{answer} (p {p_value(p, equals='= ')})"
     width = max(map(len, rows))
     lines += [f"  {name:<{width}}  {value}" for name, value in rows.items()]
     if fit.comparison:
@@ -197,7 +216,9 @@ def _as_text(fit: Fit) -> str:
 def _to_dict(fit: Fit) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        **{key: getattr(fit, key) for key in _PLAIN},
+        **{key: getattr(fit, key) for key in (*_PLAIN, *_LATER)},
+        "own_tests": dict(fit.own_tests),
+        "goodness_p": fit.own_tests.get("goodness"),
         "labels": list(fit.labels),
         **_pair("peak_hz", fit.peak_hz),
         **_pair("peak_ratio", fit.peak_ratio),
@@ -280,6 +301,8 @@ def _restore(stored: Mapping[str, Any]) -> Fit:
     return Fit(
         model=TwoState(*distributions),
         **{key: stored[key] for key in _PLAIN},
+        **{key: stored.get(key) for key in _LATER},
+        own_tests=dict(stored.get("own_tests", {})),
         labels=(stored["labels"][0], stored["labels"][1]),
         warnings=tuple(stored["warnings"]),
         parameters=parameters,

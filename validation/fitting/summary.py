@@ -16,7 +16,7 @@ from renewal.families.shapes import Shape
 from renewal.record import STATES
 from validation.estimates.estimate import Estimate
 from validation.fitting.bootstrap import Bootstrap
-from validation.fitting.derived_quantities import derive_rows, typical_dwell_times
+from validation.fitting.derived_quantities import RIPPLE, derive_rows, typical_dwell_times
 from validation.fitting.identifiability import with_warnings
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.missed_events import Instrument, missed_share
@@ -101,11 +101,12 @@ def summarise(
             peak_ratio=fit.peak_ratio
             and replace(fit.peak_ratio, ci=_ratio_ci(rows.peak_ratio, bootstrap)),
             peak_support=float((rows.peak_hz[1 : bootstrap.resamples + 1] > 0).mean()),
+            local_peak_support=float((rows.rise[1 : bootstrap.resamples + 1] > RIPPLE).mean()),
             propensity_bands=dict(zip(STATES, (bands[0], bands[-1]), strict=True)),
             psd_band=Estimate(rows.frequency, rows.psd[0], *bootstrap.interval(rows.psd)),
         )
     own = solution.problem.objectives[record].warnings
-    fit = with_warnings(fit, bootstrap, instrument, longest)
+    fit = with_warnings(fit, bootstrap, instrument, longest, dwell_times)
     return replace(fit, warnings=(*fit.warnings, *own, *warnings))
 
 

@@ -219,9 +219,12 @@ class DwellObjective(TestableObjective):
         data = self._data([p.table(of, units.count) for p, of in zip(parts, of_parts, strict=True)])
         return units.resample(data, np.bincount(units.of).astype(float), n, rng)
 
+    def fitted(self, features: Floats) -> Floats:
+        return (self.data.sum(axis=0) * -np.expm1(-features))[self._by_age]
+
     def bin_sizes(self, features: Floats) -> list[Floats]:
         """Expected switches, apart for each state and for dwell times of unknown age."""
-        expected = (self.data.sum(axis=0) * -np.expm1(-features))[self._by_age]
+        expected = self.fitted(features)
         return [expected * (self._strata == each) for each in np.unique(self._strata)]
 
     def residuals(self, features: Floats, data: Floats) -> tuple[Floats, Floats]:
