@@ -1,4 +1,7 @@
 import math
+import pickle
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -104,3 +107,51 @@ ONE = [Segment([1], True)]
 def test_bad_input_names_the_value_and_the_rule(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_masked_dwell_time_is_a_gap_that_keeps_its_turn():
+    durations = np.ma.masked_equal([1.0, 2.0, -9.0, 4.0, 5.0], -9.0)
+    for given in durations, list(durations):
+        record = Record.from_intervals(given, starts_cw=True)
+        assert record.intervals("cw").tolist() == [1, 5]
+        assert record.intervals("ccw").tolist() == [2, 4]
+        assert len(record.segments) == 2
+    with pytest.raises(InputError, match=r"entry 2 .* is masked"):
+        Segment(durations, True)
+
+
+@pytest.mark.parametrize(
+    "durations",
+    [
+        np.array([500, 1250], dtype="timedelta64[ms]"),
+        np.array([500, 1250], dtype="timedelta64[ms]").astype("timedelta64[ns]"),
+        [timedelta(seconds=0.5), timedelta(seconds=1.25)],
+        [np.timedelta64(500, "ms"), 1.25],
+    ],
+)
+def test_timedeltas_are_read_in_their_own_unit(durations):
+    record = Record.from_intervals(durations, starts_cw=True, dead_time=timedelta(seconds=0.25))
+    assert record.dwells.duration.tolist() == [0.5, 1.25] and record.dead_time == 0.25
+    segment = Segment.from_times(durations, start=0, end=timedelta(seconds=2), starts_cw=True)
+    assert segment.durations.tolist() == [0.5, 0.75, 0.75]
+
+
+def test_dates_are_no_durations():
+    with pytest.raises(InputError, match="subtract the start"):
+        Segment(np.array(["2020-01-01"], dtype="datetime64[s]"), True)
+
+
+def test_each_trace_has_its_own_resolution():
+    plain = Record([Segment([1.0, 2.0], True, trace=name) for name in "abc"], 0.1, 0.15)
+    record = plain.with_resolutions({"b": (0.45, 0.1)})
+    assert (record.dead_time, record.frame_interval) == (0.45, 0.1)
+    assert [own.dead_time for own in record.resolutions.values()] == [0.15, 0.45, 0.15]
+    parts = [(part.traces, part.dead_time) for part in record.by_resolution()]
+    assert parts == [(("a", "c"), 0.15), (("b",), 0.45)]
+    assert record.select("ac") == plain.select("ac")
+    assert replace(record, labels=("up", "down")).resolutions == record.resolutions
+    assert replace(record, dead_time=0.15) == plain != record
+    assert pickle.loads(pickle.dumps(record)) == record
+    for wrong in {"z": (0, None)}, {"a": (-1, None)}, {"a": 0.1}:
+        with pytest.raises(InputError):
+            plain.with_resolutions(wrong)

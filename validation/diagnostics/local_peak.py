@@ -32,7 +32,7 @@ def _test(evidence: Evidence) -> Finding | None:
     where = f"at {peak.frequency_hz:.3g} Hz"
     return decide(
         p,
-        f"Yes: {where} the fitted power is {peak.prominence:.3g} times that of the trough beside it.",
+        f"Yes: {where} the fitted power is {peak.prominence:.3g} times the trough beside it.",
         f"Not shown. The one {where} could be chance, a ripple, or an effect of the fitted shape.",
     )
 

@@ -32,7 +32,7 @@ class PowerTail(NamedTuple):
 
 
 def power_tail(dwell_times: DwellTimes, state: str, fitted: Propensity) -> PowerTail | None:
-    """None unless the tail is clearly heavier than exponential, and about as likely as the fit's."""
+    """None unless the tail is clearly heavier than exponential, and as likely as the fit's."""
     own = dwell_times.in_state(state) & ~dwell_times.aged
     ages, ended = dwell_times.ages[own], dwell_times.ended[own]
     n = int(np.count_nonzero(ended))

@@ -13,6 +13,7 @@ from renewal.families import custom
 from renewal.families.registry import shape_named
 from renewal.record import STATES
 from validation.estimates.estimate import Estimate
+from validation.fitting.derived_quantities import RIPPLE
 from validation.fitting.quantity import LEVEL, Quantity
 from validation.formatting import p_value
 
@@ -44,6 +45,21 @@ class Candidate:
     mean_ccw_s: float
     converged: bool
     extrapolates: bool
+
+
+@dataclass(frozen=True)
+class FittedPeak:
+    """A local maximum of the spectrum: its height over S(0), and over the higher trough by it."""
+
+    frequency_hz: float
+    ratio: float
+    prominence: float
+
+
+def peaks_of(model: TwoState) -> tuple[FittedPeak, ...]:
+    return tuple(
+        FittedPeak(p.frequency_hz, p.ratio, p.prominence) for p in getattr(model, "peaks", list)()
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,6 +105,9 @@ class Fit:
         The noise that a fit of a raw trace assumed.
     local_peak_support : float or None
         The share of the bootstrap fits whose spectrum rises anywhere by more than a ripple.
+    peaks : tuple
+        Every local maximum of the spectrum, ripples included: its `frequency_hz`, its `ratio` to
+        S(0), and its `prominence`, the ratio to the higher trough beside it.
 
     Examples
     --------
@@ -129,6 +148,7 @@ class Fit:
     own_tests: Mapping[str, float | None] = field(default_factory=dict)
     noise_model: str | None = None
     local_peak_support: float | None = None
+    peaks: tuple[FittedPeak, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Give plain values for strict JSON.
@@ -191,6 +211,10 @@ def _as_text(fit: Fit) -> str:
     rows["peak"] = fit.peak_hz or "none"
     if fit.peak_ratio:
         rows["peak over S(0)"] = fit.peak_ratio
+    local = max(fit.peaks, key=lambda peak: peak.prominence, default=None)
+    if local and local.prominence > RIPPLE and not fit.peak_hz:
+        rows["peak"] = "none above S(0)"
+        rows["local peak"] = f"{local.frequency_hz:.3g} Hz, {local.prominence:.3g} times its trough"
     if fit.missed_share:
         rows["switches missed"] = f"about {100 * fit.missed_share:.2g}%, allowed for"
     if fit.noise_model:
@@ -217,6 +241,7 @@ def _to_dict(fit: Fit) -> dict[str, Any]:
     return {
         "format": FORMAT,
         **{key: getattr(fit, key) for key in (*_PLAIN, *_LATER)},
+        "peaks": [asdict(peak) for peak in fit.peaks],
         "own_tests": dict(fit.own_tests),
         "goodness_p": fit.own_tests.get("goodness"),
         "labels": list(fit.labels),
@@ -297,9 +322,13 @@ def _restore(stored: Mapping[str, Any]) -> Fit:
     distributions = [
         _read_law(stored[s], parameters, "" if stored["symmetric"] else f"{s}.") for s in STATES
     ]
+    model = TwoState(*distributions)
     has_bands, has_peak = stored["psd_band"] is not None, stored["peak_hz"] is not None
     return Fit(
-        model=TwoState(*distributions),
+        model=model,
+        peaks=tuple(FittedPeak(**each) for each in stored["peaks"])
+        if "peaks" in stored
+        else peaks_of(model),
         **{key: stored[key] for key in _PLAIN},
         **{key: stored.get(key) for key in _LATER},
         own_tests=dict(stored.get("own_tests", {})),

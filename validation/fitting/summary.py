@@ -23,7 +23,7 @@ from validation.fitting.likelihoods.missed_events import Instrument, missed_shar
 from validation.fitting.optimiser import Solution
 from validation.fitting.parameters import ParameterSpace
 from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
-from validation.fitting.result import Candidate, Fit
+from validation.fitting.result import Candidate, Fit, peaks_of
 
 # A CI whose ends are further apart than this factor says next to nothing.
 _VAST = 1e3
@@ -70,6 +70,7 @@ def summarise(
         peak_hz=Quantity(peak.frequency_hz, unit="Hz") if peak else None,
         peak_ratio=Quantity(peak.ratio) if peak else None,
         peak_support=None,
+        peaks=peaks_of(model),
         missed_share=missed,
         comparison=comparison,
         propensity_bands=None,

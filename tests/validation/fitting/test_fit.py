@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from renewal import Exponential, Gamma, InputError, PiecewiseLinear, Record, TwoState
+from renewal import Exponential, Gamma, InputError, Mixture, PiecewiseLinear, Record, TwoState
 from validation import impose_dead_time
 from validation.fitting import Fit, Quantity, fit, fit_together, optimiser
 from validation.studies.calibration import cases
@@ -231,3 +231,29 @@ def test_bad_arguments_are_refused(options, message):
 def test_too_few_switches_are_refused(n, options):
     with pytest.raises(InputError, match="too few"):
         fit(cases.motor().sample(n, 0), **options)
+
+
+def test_a_trackers_name_does_not_make_cells_replicas():
+    record = cases.windows(cases.poisson(1), 6, 50, np.random.default_rng(0), spread=0.7)
+    tracked = replace(record, metadata={"engine": "TrackMate", "seed": 3})
+    found = fit(tracked, shape="exponential", resamples=40)
+    assert found.resampled == "cells"
+    replicas = replace(record, metadata=SIMULATED)
+    assert fit(replicas, shape="exponential", resamples=40).resampled != "cells"
+
+
+def test_duplicate_components_of_a_mixture_are_flagged():
+    options = {"shape": "mixture:2", "symmetric": True, "resamples": 0}
+    twice = fit(RECORD, **options)
+    assert any("duplicates" in warning for warning in twice.warnings)
+    assert twice.parameters["weight2"].status == "not identified"
+    two = Mixture([Exponential(10), Exponential(1)], [0.5, 0.5])
+    assert not fit(TwoState(two, two).sample(1000, 0), **options).warnings
+
+
+def test_the_number_of_cores_changes_no_digit(monkeypatch):
+    record, fits = impose_dead_time(RECORD, 0.05), []
+    for cores in 1, 2:
+        monkeypatch.setattr("renewal.support.threads.cores", lambda cores=cores: cores)
+        fits.append(fit(record, shape="gamma", resamples=40))
+    assert fits[0] == fits[1]
