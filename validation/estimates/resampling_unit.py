@@ -1,4 +1,4 @@
-"""Which parts of a record count as independent, for every confidence dwell time."""
+"""Which parts of a record count as independent, for every confidence interval."""
 
 from __future__ import annotations
 

@@ -135,15 +135,23 @@ def _mark_duplicates(fit: Fit) -> tuple[Fit, list[str]]:
         for name, quantity in fit.parameters.items():
             if (match := re.fullmatch(rf"{prefix}(\D+)(\d+)", name)) and match[1] != "weight":
                 components.setdefault(match[2], {})[match[1]] = quantity.value
-        for (i, a), (j, b) in combinations(components.items(), 2):
-            if a.keys() == b.keys() and all(math.isclose(a[k], b[k], rel_tol=_ALIKE) for k in a):
-                for name in {f"{prefix}weight{i}", f"{prefix}weight{j}"} & parameters.keys():
-                    if parameters[name].status != "fixed":
-                        parameters[name] = replace(parameters[name], status=NOT_IDENTIFIED)
-                warnings.append(
-                    f"the {label}components {i} and {j} of the mixture are duplicates, so only the "
-                    "sum of their weights means anything; fit one component fewer"
-                )
+        alike = sorted(
+            {
+                number
+                for (i, a), (j, b) in combinations(components.items(), 2)
+                if a.keys() == b.keys() and all(math.isclose(a[k], b[k], rel_tol=_ALIKE) for k in a)
+                for number in (i, j)
+            },
+            key=int,
+        )
+        for name in {f"{prefix}weight{i}" for i in alike} & parameters.keys():
+            if parameters[name].status != "fixed":
+                parameters[name] = replace(parameters[name], status=NOT_IDENTIFIED)
+        if alike:
+            warnings.append(
+                f"the {label}components {', '.join(alike[:-1])} and {alike[-1]} of the mixture are "
+                "duplicates, so their separate weights mean nothing; fit fewer components"
+            )
     return replace(fit, parameters=parameters), warnings
 
 

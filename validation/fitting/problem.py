@@ -17,6 +17,10 @@ from validation.fitting.parameters import ParameterSpace
 # Elements per block of K(t), so that it stays in the processor's cache.
 _BLOCK = 60_000
 
+# Once so large an array has been freed, glibc keeps the memory of smaller ones for reuse. Otherwise
+# each block's temporaries are mapped afresh, and page faults take a third of a fit's time.
+np.empty(2**21)
+
 
 class Objective(ABC):
     """One record's log-likelihood: the sum of data × terms(features).

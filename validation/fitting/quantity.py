@@ -1,4 +1,4 @@
-"""`Quantity`: a fitted value with its confidence dwell time, printed to the digits it deserves."""
+"""`Quantity`: a fitted value with its confidence interval, printed to the digits it deserves."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ LEVEL = 0.05
 
 @dataclass(frozen=True)
 class Quantity:
-    """A fitted value with its 95% confidence dwell time. It prints rounded to its error.
+    """A fitted value with its 95% confidence interval. It prints rounded to its error.
 
     Attributes
     ----------

@@ -244,7 +244,7 @@ def test_a_trackers_name_does_not_make_cells_replicas():
 
 def test_duplicate_components_of_a_mixture_are_flagged():
     options = {"shape": "mixture:2", "symmetric": True, "resamples": 0}
-    twice = fit(RECORD, **options)
+    twice = fit(cases.poisson(1).sample(1000, 2), **options | {"shape": "mixture:3"})
     assert any("duplicates" in warning for warning in twice.warnings)
     assert twice.parameters["weight2"].status == "not identified"
     two = Mixture([Exponential(10), Exponential(1)], [0.5, 0.5])

@@ -8,15 +8,11 @@ digits.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
-from numpy.typing import NDArray
 
 from renewal.arguments import Floats
 from renewal.support.jit import fast_jit
 
-Indices = NDArray[np.intp]
 COARSENING = 4
 _BLOCK = 8
 
@@ -97,20 +93,6 @@ def share_seen(cw: Floats, ccw: Floats, level: int, cells: int) -> Floats:
             total += result[i]
         shares[row] = total / cells
     return shares
-
-
-@fast_jit
-def read(lattice: Floats, left: Indices, right: Indices, share: Floats, least: float) -> Floats:
-    """K a `share` of the way between two cells, given by their flat index; -1 is the age 0."""
-    K = np.empty((len(lattice), left.size))
-    for row in range(len(lattice)):
-        survival = lattice[row].ravel()
-        for i in range(left.size):
-            a = max(survival[left[i]], least) if left[i] >= 0 else 1.0
-            K[row, i] = -math.log(a)
-            if share[i] != 0:
-                K[row, i] += share[i] * max(math.log(a / max(survival[right[i]], least)), 0.0)
-    return K
 
 
 @fast_jit

@@ -87,7 +87,7 @@ def missed_share(instrument: Instrument, distributions: Sequence[Propensity]) ->
     if instrument.deletes:
         kept = float(np.mean([each.survival(instrument.shortest) for each in distributions]))
     if not merging.is_perfect:
-        distortion = Distortion(merging, np.empty(0), merging.shortest + merging.dead_time)
+        distortion = Distortion(merging, np.empty(0), 3 * (merging.shortest + merging.dead_time))
         true = [each.cumulative(distortion.nodes)[None] for each in distributions]
         kept *= 1 - float(distortion.missed_share(true)[0])
     return max(1 - kept, 0.0)
@@ -117,7 +117,7 @@ class Distortion:
             deeper = math.log(frame / dead_time / 4, ratio) if dead_time else 0
             self._frame_level = _SUBFRAME_LEVELS + min(max(math.ceil(deeper - 1e-9), 0), 2)
             step = frame / ratio**self._frame_level
-        top = math.ceil(math.log(4 * longest / (CELLS * step), ratio) - 1e-9)
+        top = math.ceil(math.log(1.5 * longest / (CELLS * step), ratio) - 1e-9)
         self._levels = max(top, self._frame_level) + 1
         middles = step * ratio ** np.arange(float(self._levels))[:, None] * (np.arange(CELLS) + 0.5)
         # Each age counts once, at the finest level that has it.
@@ -131,14 +131,13 @@ class Distortion:
         if not frame:
             # The last cell before the dead time is as full as the dead time itself.
             known[shared] = dead_time
-        cells = np.append(-1, np.flatnonzero(own))
+        cells = np.append(0, np.flatnonzero(own))
 
-        def places(ages: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-            left = (
-                np.minimum(np.searchsorted(known, ages * (1 + 1e-12), "right"), known.size - 1) - 1
-            )
-            share = (ages - known[left]) / (known[left + 1] - known[left])
-            return cells[left], cells[left + 1], np.where(share > 1e-9, share, 0)
+        def places(ages: Floats) -> tuple[NDArray[np.intp], Floats]:
+            """The cells on either side of each age, and their weights in its K."""
+            right = np.clip(np.searchsorted(known, ages), 1, known.size - 1)
+            share = (ages - known[right - 1]) / (known[right] - known[right - 1])
+            return cells[[right - 1, right]], np.array([(share - 1) * (right > 1), -share])
 
         self._places = places(np.append(np.minimum(ages, last), known[-2:]))
         self._limit = places(np.array([instrument.shortest]))
@@ -171,7 +170,7 @@ class Distortion:
         """K is linear between the cells. Beyond them it follows the true K, heavy tail and all."""
         invalid, seen = np.isnan(cumulatives[0][:, -2] + cumulatives[-1][:, -2]), []
         for each, true in zip(self._without_short_runs(started).lattices, cumulatives, strict=True):
-            K = self._lattice.read(each, *self._places, _TINY)
+            K = _read(each, *self._places)
             if self._far.size:
                 end = np.minimum(true[:, self._n_cells - 2 : -1], 1e12)
                 pace = (K[:, -1] - K[:, -2]) / np.maximum(end[:, 1] - end[:, 0], 1e-300)
@@ -184,7 +183,7 @@ class Distortion:
     def _without_short_runs(self, seen: _Seen) -> _Seen:
         if self.instrument.fewest_frames == 1:
             return seen
-        levels = [self._lattice.read(each, *self._limit, _TINY)[:, 0] for each in seen.lattices]
+        levels = [_read(each, *self._limit)[:, 0] for each in seen.lattices]
         return self._drop_short(seen, [np.exp(-K) for K in levels])
 
     def _drop_short(self, seen: _Seen, long: list[Floats]) -> _Seen:
@@ -222,6 +221,13 @@ class Distortions:
             if distortion and place.start not in started:
                 started[place.start] = distortion.start(true)
             yield distortion.finish(started[place.start], true) if distortion else true
+
+
+def _read(lattice: Floats, cells: NDArray[np.intp], weights: Floats) -> Floats:
+    survival = np.take(lattice.reshape(len(lattice), -1), cells, axis=1)
+    np.log(np.maximum(survival, _TINY, out=survival), out=survival)
+    survival *= weights
+    return survival[:, 0] + survival[:, 1]
 
 
 def _interpolation(known: Floats, wanted: Floats) -> Floats:
