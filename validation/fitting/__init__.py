@@ -1,6 +1,6 @@
 """Fits of propensities. Each runs the same line, and the modules follow it.
 
-data        `fit_records` and `fit_table` check the arguments (`options`) and bin the data
+data        `fit_records` and `tables/` check the arguments (`options`) and bin the data
 likelihood  `likelihoods/` gives an objective; with its `parameters` that is a `problem`
 optimum     `optimiser` climbs, and `model_selection` supplies starts and compares shapes
 bootstrap   `bootstrap` repeats the climb on resampled data
@@ -16,7 +16,6 @@ from validation.fitting.fit_against_record import (
     residuals_of_shape,
 )
 from validation.fitting.fit_records import checked_dwell_times, fit, fit_together
-from validation.fitting.fit_table import fit_spectrum
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.exact import log_likelihood
 from validation.fitting.quantity import LEVEL, Quantity
@@ -33,7 +32,6 @@ __all__ = [
     "Quantity",
     "checked_dwell_times",
     "fit",
-    "fit_spectrum",
     "fit_together",
     "goodness_p",
     "life_table_psd",
