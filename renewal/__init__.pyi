@@ -6,8 +6,10 @@ from .families.exponential import Exponential as Exponential
 from .families.function import FromFunction as FromFunction
 from .families.gamma import Gamma as Gamma
 from .families.inverse_gaussian import InverseGaussian as InverseGaussian
+from .families.lognormal import Lognormal as Lognormal
 from .families.mixture import Mixture as Mixture
 from .families.piecewise_linear import PiecewiseLinear as PiecewiseLinear
+from .families.power_law import PowerLaw as PowerLaw
 from .families.propensity import Propensity as Propensity
 from .families.registry import parse_shape as parse_shape
 from .families.weibull import Weibull as Weibull

@@ -24,15 +24,17 @@ from renewal.arguments import (
     parameter,
 )
 from renewal.errors import InputError
-from renewal.families.propensity import Propensity, check_propensity
+from renewal.families.propensity import Propensity, are_equal, check_propensity, room_for
 from renewal.numerics.inversion import invert_laplace
 from renewal.numerics.panels import blocks
-from renewal.peak import Peak, find_peak
+from renewal.peak import LocalPeak, Peak, find_local_peaks, find_peak
 from renewal.record import Record, Segment
 
 _Value = TypeVar("_Value")
 # Beyond ωT = 1/_FAR and _FAR, S equals its limits, and its factors would leave the float range.
 _FAR = 1e40
+# A mean dwell time further from a second than this factor would do the same.
+_WIDEST = 1e60
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,15 @@ class TwoState:
         InputError
             If a `z` has a negative real part.
         """
-        return over_plane(lambda z: self._correlation_laplace(_require_right_half_plane(z)), z)
+
+        def C(z: Complexes) -> Complexes:
+            if _require_right_half_plane(z).all() or not self._has_heavy_tail:
+                return self._correlation_laplace(z)
+            result = np.full_like(z, self._at_zero / 2)
+            result[z != 0] = self._correlation_laplace(z[z != 0])
+            return result
+
+        return over_plane(C, z)
 
     def spectrum(self, omega: ArrayLike) -> Any:
         """S(ω) = 2 Re G(iω) / (ω² T) in s: two-sided, with ω in rad/s. ∫ S dω/2π = p(1 - p).
@@ -163,12 +173,12 @@ class TwoState:
         Returns
         -------
         float or ndarray
-            In s.
+            In s. It is infinite at 0 if the variance of a dwell time is.
 
         Raises
         ------
         InputError
-            If a frequency is not a real number.
+            If a frequency is not a real number, or a mean dwell time is infinite.
         """
         return over_reals(self._spectrum, "omega", omega)
 
@@ -216,12 +226,27 @@ class TwoState:
         ResultWarning
             If the peak is too narrow for floating point.
         """
+        if self._has_heavy_tail and self._at_zero == math.inf:
+            return None
+        return find_peak(self._spectrum, self._echo, *self._cycle_range)
 
-        def echo(omega: Floats) -> Complexes:
-            R1, R2 = self._each(lambda law: law._survival_laplace(1j * omega))
-            return (1 - 1j * omega * R1) * (1 - 1j * omega * R2)
+    def peaks(self) -> list[LocalPeak]:
+        """The local maxima of the spectrum above zero frequency, even those lower than S(0).
 
-        return find_peak(self._spectrum, echo, *self._cycle_range)
+        A jump in a propensity can ripple the spectrum for ever, so the list ends with the 100th,
+        or at 100 cycles per shortest dwell time (the first percentile). A ripple with a
+        prominence below 1.01 may be overlooked.
+
+        Returns
+        -------
+        list of LocalPeak
+            In order of frequency. Each has its `frequency_hz`, its `ratio` to S(0), which is 0
+            if S(0) is infinite, and its `prominence`: its height divided by that of the higher
+            of the two troughs beside it.
+        """
+        slowest, fastest = self._cycle_range
+        briefest = max(min(fastest, *self._ages_at(0.01)), 1e-12 * min(self._means))
+        return find_local_peaks(self._spectrum, self._echo, slowest, fastest, briefest)
 
     def correlation(self, t: ArrayLike) -> Any:
         """The autocovariance C(t) = ⟨χ(0) χ(t)⟩ - p².
@@ -331,23 +356,21 @@ class TwoState:
         Raises
         ------
         InputError
-            If `n_switches` is not a positive integer.
+            If `n_switches` is not a positive integer, or too large for the memory.
         """
         n, rng = count("n_switches", n_switches, minimum=1), generator(rng)
         starts_cw = bool(rng.random() < self.cw_bias)
         first, second = (self.cw, self.ccw) if starts_cw else (self.ccw, self.cw)
-        durations = np.empty(n)
-        durations[0] = first._sample_remainder(rng)
-        durations[1::2] = second.sample(n // 2, rng)
-        durations[2::2] = first.sample((n - 1) // 2, rng)
-        return Record([Segment(durations, starts_cw, ends_at_switch=True)])
+        with room_for("n_switches", n):
+            durations = np.empty(n)
+            durations[0] = first._sample_remainder(rng)
+            durations[1::2] = second.sample(n // 2, rng)
+            durations[2::2] = first.sample((n - 1) // 2, rng)
+            return Record([Segment(durations, starts_cw, ends_at_switch=True)])
 
     @cached_property
     def _is_symmetric(self) -> bool:
-        try:
-            return self.cw is self.ccw or bool(self.cw == self.ccw)
-        except ValueError:  # A user's dataclass with arrays in it cannot be compared.
-            return False
+        return are_equal(self.cw, self.ccw)
 
     def _each(self, quantity: Callable[[Propensity], _Value]) -> tuple[_Value, _Value]:
         first = quantity(self.cw)
@@ -355,7 +378,41 @@ class TwoState:
 
     @cached_property
     def _means(self) -> tuple[float, float]:
-        return self._each(lambda law: law.mean())
+        with np.errstate(all="ignore"):
+            means = self._each(lambda law: law.mean())
+        for state, mean in zip(("CW", "CCW"), means, strict=True):
+            if mean == math.inf:
+                raise InputError(
+                    f"the mean {state} dwell time is infinite; it must be finite, or the signal "
+                    "has no stationary state and no spectrum. Use a survival that falls faster "
+                    "than 1/t"
+                )
+            if not 1 / _WIDEST <= mean <= _WIDEST:
+                raise InputError(
+                    f"the mean {state} dwell time is {mean:g} s; it must lie between "
+                    f"{1 / _WIDEST:g} and {_WIDEST:g} s, or floating point overflows. "
+                    "Check the units of the rates"
+                )
+        return means
+
+    @cached_property
+    def _has_heavy_tail(self) -> bool:
+        """Whether S may still be far from S(0) at the lowest frequencies."""
+        return min(self._each(lambda law: law._tail_exponent())) < 3
+
+    @property
+    def _at_zero(self) -> float:
+        """S(0) = (t₂² var₁ + t₁² var₂) / T³."""
+        (t1, t2), (var1, var2) = self._means, self._each(lambda law: law.var())
+        return (t2**2 * var1 + t1**2 * var2) / self._cycle**3
+
+    def _ages_at(self, level: float) -> tuple[float, float]:
+        """Where K reaches a level, in each state."""
+        return self._each(lambda law: float(law._inverse_cumulative(np.array([level]))[0]))
+
+    def _echo(self, omega: Floats) -> Complexes:
+        R1, R2 = self._each(lambda law: law._survival_laplace(1j * omega))
+        return (1 - 1j * omega * R1) * (1 - 1j * omega * R2)
 
     @property
     def _cycle(self) -> float:
@@ -370,20 +427,32 @@ class TwoState:
     @cached_property
     def _cycle_range(self) -> tuple[float, float]:
         """The slowest and fastest time scales of a cycle; far apart if switches come in bursts."""
-        spread = math.sqrt(sum(self._each(lambda law: law.var())))
+        cycle, spread = self._cycle, math.sqrt(sum(self._each(lambda law: law.var())))
+        if self._has_heavy_tail:
+            spread = min(spread, sum(self._ages_at(math.log(1e4))))
         typical = sum(self._each(lambda law: law._typical_time))
-        return max(self._cycle, spread), min(self._cycle, typical)
+        return max(cycle, spread), min(cycle, typical)
 
     def _spectrum(self, omega: Floats) -> Floats:
         result = np.empty_like(omega)
         for block in blocks(omega.size, 6):
             result[block] = self._spectrum_block(omega[block])
+        if np.isnan(result).any():
+            raise InputError(
+                f"the spectrum overflows at ω = {omega[np.isnan(result)][0]:g}; the rates and "
+                "times of a model must lie within the range of floating point. Check their units"
+            )
+        if not omega.all() and self._has_heavy_tail:
+            result[omega == 0] = self._at_zero
         return result
 
     def _spectrum_block(self, omega: Floats) -> Floats:
         """S = (N₁|R₂|² + N₂|R₁|²) / (T |D|²) with N = (1 - |ψ̃|²)/ω²: no term is negative."""
         cycle, size = self._cycle, np.abs(omega)
-        omega = np.minimum(np.maximum(size, 1 / (_FAR * cycle)), _FAR / cycle)
+        lowest = 1 / (_FAR * cycle)
+        if size.min() < lowest and self._has_heavy_tail:
+            lowest /= _FAR
+        omega = np.minimum(np.maximum(size, lowest), _FAR / min(self._means))
         (R1, N1), (R2, N2) = self._each(lambda law: law._spectral_parts(omega))
         D = np.abs(_denominator(1j * omega, R1, R2))
         S = (N1 * (np.abs(R2) / D) ** 2 + N2 * (np.abs(R1) / D) ** 2) / cycle

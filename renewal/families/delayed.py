@@ -63,6 +63,9 @@ class Delayed(Propensity):
     def _abscissa(self) -> float:
         return self.law._abscissa()
 
+    def _tail_exponent(self) -> float:
+        return self.law._tail_exponent()
+
     def _cumulative(self, t: Floats) -> Floats:
         return self.law.cumulative(t - number(self.delay))
 

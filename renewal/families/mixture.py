@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,19 +25,20 @@ from renewal.errors import InputError
 from renewal.families.dwell_sample import DwellSample
 from renewal.families.exponential import Exponential
 from renewal.families.parametric import ParametricShape
-from renewal.families.propensity import Propensity, check_propensity
+from renewal.families.propensity import Propensity, are_equal, check_propensity
 from renewal.families.shapes import Range, Shape
 
+# No record tells two components apart whose parameters differ by less than this share.
+_ALIKE = 0.02
 
-def _mixed(levels: Floats | Sequence[Floats], weights: Floats) -> Floats:
-    """K = -log Σ weights[i] exp(-levels[i]), where each level is the K of one component."""
-    least = np.minimum.reduce(levels)
+
+def _mixed(levels: Floats, weights: Floats) -> Floats:
+    """K = -log Σ weight × exp(-level). It overwrites `levels`, by component and then by age."""
+    least = levels.min(axis=-2, keepdims=True)
+    terms = np.subtract(least, levels, out=levels)
     # The floor on the exponent avoids subnormal numbers, which are slow.
-    kept = sum(
-        weight * np.exp(np.maximum(least - level, -200))
-        for weight, level in zip(weights, levels, strict=True)
-    )
-    return least - np.log(np.maximum(kept, 1e-300))
+    np.exp(np.maximum(terms, -200, out=terms), out=terms)
+    return (least - np.log(np.maximum(weights[..., None, :] @ terms, 1e-300)))[..., 0, :]
 
 
 @dataclass(frozen=True, init=False)
@@ -45,7 +48,7 @@ class Mixture(Propensity):
     Parameters
     ----------
     components : sequence of Propensity
-        The distributions.
+        The distributions. Equal ones are merged, and their weights added.
     weights : sequence of float
         The probability of each. They sum to 1.
 
@@ -80,8 +83,12 @@ class Mixture(Propensity):
         total = sum(weights)
         if not is_symbolic(total) and abs(float(total) - 1) > 1e-9:
             raise InputError(f"the weights sum to {total}; they must sum to 1")
-        object.__setattr__(self, "components", tuple(components))
-        object.__setattr__(self, "weights", weights)
+        merged: dict[int, Parameter] = {}
+        for component, weight in zip(components, weights, strict=True):
+            first = next(i for i, other in enumerate(components) if are_equal(other, component))
+            merged[first] = merged.get(first, 0) + weight
+        object.__setattr__(self, "components", tuple(components[i] for i in merged))
+        object.__setattr__(self, "weights", tuple(merged.values()))
 
     @cached_property
     def _laws(self) -> list[Propensity]:
@@ -101,6 +108,8 @@ class Mixture(Propensity):
 
     def var(self) -> float:
         mean = self.mean()
+        if mean == math.inf:
+            return mean
         return float(self._average(lambda law: law.var() + (law.mean() - mean) ** 2))
 
     def _knots(self) -> Floats:
@@ -110,12 +119,15 @@ class Mixture(Propensity):
     def _abscissa(self) -> float:
         return max(law._abscissa() for law in self._laws)
 
+    def _tail_exponent(self) -> float:
+        return min(law._tail_exponent() for law in self._laws)
+
     def _levels(self, t: Floats) -> Floats:
         return np.minimum([law._cumulative(t) for law in self._laws], 1e300)
 
     def _cumulative(self, t: Floats) -> Floats:
         levels = self._levels(t)
-        K = _mixed(levels, self._shares)
+        K = _mixed(levels.copy(), self._shares)
         # The logarithm of a survival near 1 has lost digits.
         early = K < 0.5
         K[early] = -np.log1p(self._shares @ np.expm1(-levels[:, early]))
@@ -168,15 +180,32 @@ class MixtureShape(Shape):
         self.units |= {f"weight{i}": "" for i, _ in numbered[1:]}
 
     def _split(self, values: Floats) -> tuple[list[Floats], Floats]:
-        *parts, weights = np.split(values, self._stops, axis=1)
-        return parts, np.hstack((1 - weights.sum(axis=1, keepdims=True), weights))
+        return np.split(values, self._stops, axis=1)[:-1], self._weights(values)
+
+    def _weights(self, values: Floats) -> Floats:
+        later = values[:, self._stops[-1] :]
+        return np.concatenate((1 - later.sum(axis=1, keepdims=True), later), axis=1)
+
+    def _levels(self, values: Floats, t: Floats) -> Floats:
+        pairs = zip(self.components, self._split(values)[0], strict=True)
+        return np.stack([component.cumulative(part, t) for component, part in pairs], axis=1)
 
     def cumulative(self, values: Floats, t: Floats) -> Floats:
-        parts, weights = self._split(values)
-        levels = [c.cumulative(part, t) for c, part in zip(self.components, parts, strict=True)]
-        K = _mixed(levels, weights.T[:, :, None])
+        weights = self._weights(values)
+        K = _mixed(self._levels(values, t), weights)
         K[weights[:, 0] < 0] = np.nan
         return K
+
+    def duplicates(self, values: Floats) -> list[tuple[str, ...]]:
+        parts, groups = self._split(values[None])[0], defaultdict(list)
+        for i, (component, part) in enumerate(zip(self.components, parts, strict=True)):
+            first = next(
+                j
+                for j, other in enumerate(self.components)
+                if other.name == component.name and np.allclose(parts[j], part, _ALIKE, atol=0)
+            )
+            groups[first].append([f"{key}{i + 1}" for key in component.units])
+        return [tuple(chain(*group)) for group in groups.values() if len(group) > 1]
 
     def law(self, values: NDArray[Any]) -> Propensity:
         parts, weights = self._split(values[None])
@@ -223,6 +252,9 @@ class MixtureShape(Shape):
 class Exponentials(MixtureShape):
     def __init__(self, n: int) -> None:
         super().__init__(f"mixture:{n}", [ParametricShape(Exponential)] * n)
+
+    def _levels(self, values: Floats, t: Floats) -> Floats:
+        return Exponential._cumulative_of(t, values[:, : len(self.components), None])
 
     def ranges(self, sample: DwellSample) -> list[Range]:
         ranges, n = super().ranges(sample), len(self.components)

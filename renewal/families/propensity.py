@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +19,7 @@ from renewal.numerics.quadrature import LONGEST, Quadrature, invert
 
 # A difference this much smaller than its terms is recomputed by a route without subtraction.
 CANCELLATION = 1e-3
+_MOST_DRAWS = 2 * 10**8
 
 
 class Propensity(ABC):
@@ -169,9 +171,9 @@ class Propensity(ABC):
         Returns
         -------
         float
-            In s.
+            In s. A heavy tail can make it infinite.
         """
-        return self._quadrature.survival.area
+        return self._quadrature.mean
 
     def var(self) -> float:
         """The variance of the dwell times.
@@ -179,7 +181,7 @@ class Propensity(ABC):
         Returns
         -------
         float
-            In s².
+            In s². A heavy tail can make it infinite.
         """
         return float(self._dephasing(np.zeros(1))[0])
 
@@ -201,9 +203,10 @@ class Propensity(ABC):
         Raises
         ------
         InputError
-            If `n` is negative, or the state is never left.
+            If `n` is negative or too large for the memory, or the state is never left.
         """
-        dwell_times = self._sample(count("n", n), generator(rng))
+        with room_for("n", count("n", n)):
+            dwell_times = self._sample(int(n), generator(rng))
         if not (dwell_times < LONGEST).all():
             raise InputError(
                 f"a dwell time outlasts {LONGEST:g} s; the cumulative propensity must grow faster, "
@@ -222,6 +225,10 @@ class Propensity(ABC):
     def _abscissa(self) -> float:
         """The transforms converge for Re z above this. -inf leaves the test to the quadrature."""
         return -math.inf
+
+    def _tail_exponent(self) -> float:
+        """α, if the survival falls as t^-α far out. It is infinite for a lighter tail."""
+        return math.inf if -math.inf < self._abscissa() < 0 else self._quadrature.tail.exponent
 
     def _propensity(self, t: Floats) -> Floats:
         return self._quadrature.derivative(t)
@@ -270,7 +277,7 @@ class Propensity(ABC):
         return result
 
     def _remainder_near_zero(self, z: Complexes) -> Complexes:
-        return self._quadrature.survival.deficit(z)
+        return self._quadrature.remainder_laplace(z)
 
     def _spectral_parts(self, omega: Floats) -> tuple[Complexes, Floats]:
         """R(iω) and N(ω) = (1 - |ψ̃(iω)|²) / ω² for ω > 0: all that the spectrum needs."""
@@ -311,6 +318,28 @@ class Propensity(ABC):
     @cached_property
     def _density(self) -> Panels:
         return self._quadrature.resolve_density(self._pdf)
+
+
+def are_equal(first: Propensity, second: Propensity) -> bool:
+    try:
+        return first is second or bool(first == second)
+    except ValueError:  # A user's dataclass with arrays in it cannot be compared.
+        return False
+
+
+@contextmanager
+def room_for(name: str, n: int) -> Iterator[None]:
+    """Refuse more dwell times than fit in memory."""
+    try:
+        if n > _MOST_DRAWS:
+            raise MemoryError
+        yield
+    except MemoryError:
+        raise InputError(
+            f"{name} is {n}, and so many dwell times take {8e-9 * n:.2g} GB, several times over "
+            f"while they are drawn; it must be at most {_MOST_DRAWS:.0e}, and fit in memory. "
+            "Draw several smaller samples"
+        ) from None
 
 
 def check_propensity(name: str, law: object) -> None:

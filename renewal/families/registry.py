@@ -19,9 +19,11 @@ from renewal.families.delayed import Delayed, DelayedShape
 from renewal.families.exponential import Exponential
 from renewal.families.gamma import Gamma
 from renewal.families.inverse_gaussian import InverseGaussian
+from renewal.families.lognormal import Lognormal
 from renewal.families.mixture import Exponentials, Mixture, MixtureShape
 from renewal.families.parametric import Parametric, ParametricShape
 from renewal.families.piecewise_linear import Linear, PiecewiseLinear, Steps
+from renewal.families.power_law import PowerLaw
 from renewal.families.propensity import Propensity
 from renewal.families.shapes import Shape
 from renewal.families.weibull import Weibull
@@ -31,6 +33,8 @@ FAMILIES: tuple[type[Parametric], ...] = (
     Gamma,
     Weibull,
     InverseGaussian,
+    Lognormal,
+    PowerLaw,
 )
 # The candidates of the shape "auto". It climbs each ladder for as long as that helps.
 AUTO_LADDERS = (

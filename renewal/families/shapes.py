@@ -67,6 +67,10 @@ class Shape(ABC):
         """The limits that follow from those of the other parameters."""
         return low, high
 
+    def duplicates(self, values: Floats) -> list[tuple[str, ...]]:
+        """The parameters of each group of components that are all but equal in one row."""
+        return []
+
     def time_scale(self, values: Floats) -> Floats:
         """What puts the components of a mixture in order. The last axis holds the parameters."""
         return values[..., 0]

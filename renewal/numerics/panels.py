@@ -129,6 +129,11 @@ class Panels:
         return self.values @ _TO_LEGENDRE[:, :_TERMS]
 
     @cached_property
+    def _derivatives(self) -> list[Floats]:
+        """At the left and at the right end of each panel, with one row per order."""
+        return [(self._series @ ends).T for ends in (_LEFT_DERIVATIVES, _RIGHT_DERIVATIVES)]
+
+    @cached_property
     def area(self) -> float:
         return float(self._areas.sum())
 
@@ -195,11 +200,11 @@ class Panels:
         parts[slow] = np.einsum("ij,ij->i", kernel, self.masses[panel])
 
         row, panel = np.nonzero(~slow)
-        inverse, series = 1 / theta[~slow], self._series[panel]
+        inverse = 1 / theta[~slow]
         left, right = (
-            polynomial.polyval(inverse, (series @ derivatives).T, tensor=False)
+            polynomial.polyval(inverse, derivatives[:, panel], tensor=False)
             * np.exp(-z[row] * self.edges[panel + side])
-            for side, derivatives in enumerate((_LEFT_DERIVATIVES, _RIGHT_DERIVATIVES))
+            for side, derivatives in enumerate(self._derivatives)
         )
         fast = (left - right) / z[row]
         parts[~slow] = self._areas[panel] - fast if deficit else fast

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from renewal.numerics.panels import Panels
 # exp(-K) underflows beyond this.
 LAST_LEVEL = 745.0
 LONGEST = 1e140
+# A tail that still counts at this K is continued as a power law. Before it, no density underflows.
+TAIL_LEVEL = 300.0
 _QUARTILES = -np.log([0.75, 0.5, 0.25])
 # First panel edges, as values of K. They follow the distribution through any number of time scales.
 _LEVELS: Floats = np.concatenate(
@@ -46,6 +49,27 @@ def invert(function: Callable[[Floats], Floats], level: Floats, top: float = LON
     return np.minimum(low + 1, last).view(np.float64)
 
 
+class PowerTail(NamedTuple):
+    """survival(t) = height × (t / start)^-exponent, from `start` on."""
+
+    start: float
+    height: float
+    exponent: float
+
+    def moment(self, order: int) -> float:
+        """∫ t^order survival(t) dt over the tail."""
+        excess = self.exponent - order - 1
+        # The exponent is a measured slope, so 2 may come out as a little more.
+        if excess < 1e-9:
+            return math.inf
+        return self.height * self.start * self.start**order / excess
+
+    def area_beyond(self, t: Floats) -> Floats:
+        if not 0 < (area := self.moment(0)) < math.inf:
+            return np.full_like(t, area)
+        return area * np.maximum(t / self.start, 1) ** (1 - self.exponent)
+
+
 @dataclass(frozen=True, eq=False)
 class Quadrature:
     """Moments and transforms of the distribution with the cumulative propensity K."""
@@ -61,10 +85,10 @@ class Quadrature:
         start, end = self.cumulative(np.array([0.0, times[-1]]))
         if not abs(start) < 1e-12:
             raise InputError(f"the cumulative propensity is {start:g} at t = 0; it must start at 0")
-        if not end > 2 * math.log(times[-1] / max(times[1], 1e-300)) + 25:
+        if not end > 25:
             raise InputError(
                 f"the cumulative propensity is only {end:g} at t = {times[-1]:g}; it must grow "
-                "faster than 2 ln t, or the dwell times have no finite mean and variance"
+                "faster than ln t, or the dwell times have no finite mean"
             )
         return times
 
@@ -85,8 +109,24 @@ class Quadrature:
     def edges(self) -> Floats:
         """The edges, without the tail that no moment can feel."""
         edges = self._all_edges
-        weight = np.exp(-self.cumulative(edges[:-1]) / 2) * edges[1:] / self._spread
-        return edges[: np.flatnonzero(weight > 1e-9)[-1] + 2]
+        K = self.cumulative(edges[:-1])
+        felt = np.exp(-K / 2) * edges[1:] > 1e-9 * self._spread
+        if felt[K > TAIL_LEVEL / 2].any():
+            return edges[:-1][K <= TAIL_LEVEL] if K[-1] > TAIL_LEVEL else edges
+        return edges[: np.flatnonzero(felt)[-1] + 2]
+
+    @cached_property
+    def tail(self) -> PowerTail:
+        """What lies beyond the edges. Its height is 0 unless a moment can feel it."""
+        end = float(self.edges[-1])
+        before, level = self.cumulative(np.array([end / math.e**10, end]))
+        if end < 1e20 * self._median:
+            return PowerTail(end, 0.0, math.inf)
+        return PowerTail(end, math.exp(-level), float(level - before) / 10)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.survival.area + self.tail.moment(0)
 
     @cached_property
     def _step_removed(self) -> Panels:
@@ -107,9 +147,21 @@ class Quadrature:
             share_of_variance = (right - left) / spread * (reach / spread)
             # A K that was computed as -log(survival) is no better than this.
             noise = np.where(right <= median, 2e-16, 0.0)
-            return 1e-15 / np.maximum(share_of_variance, 1) + noise * (self.knots.size == 0)
+            return (
+                1e-15 / np.maximum(share_of_variance, 1)
+                + noise * (self.knots.size == 0)
+                + self._rounding_of_tail(left)
+            )
 
-        return Panels.resolve(function, self.edges, negligible)
+        with np.errstate(over="ignore"):
+            return Panels.resolve(function, self.edges, negligible)
+
+    def _rounding_of_tail(self, t: Floats) -> Floats | float:
+        """The error that the last bits of a large K leave in the survival."""
+        if not self.tail.height:
+            return 0.0
+        K = np.minimum(self.cumulative(t), LAST_LEVEL)
+        return 2e-15 * K * np.exp(-K) * (K > 10)
 
     @cached_property
     def survival(self) -> Panels:
@@ -128,7 +180,17 @@ class Quadrature:
         """
         deficit = self._centred.deficit(1j * omega)
         transform = self._centred.area - 1j * omega * deficit
-        return np.maximum(2 * deficit.real - np.abs(transform) ** 2, 0)
+        result = np.maximum(2 * deficit.real - np.abs(transform) ** 2, 0)
+        # At any other frequency the tail oscillates away.
+        result[omega == 0] += 2 * self.tail.moment(1)
+        return result
+
+    def remainder_laplace(self, z: Complexes) -> Complexes:
+        """(mean - R(z)) / z, without subtraction."""
+        result, at_zero = self.survival.deficit(z), z == 0
+        result[at_zero] += self.tail.moment(1)
+        result[~at_zero] += self.tail.moment(0) / z[~at_zero]
+        return result
 
     def survival_laplace(self, z: Complexes) -> Complexes:
         growing = z.real * self.edges[-1] < -1
@@ -137,6 +199,7 @@ class Quadrature:
         for real in np.unique(z.real[growing]):
             on_line = z.real == real
             result[on_line] = self._tilted(real).transform(1j * z.imag[on_line])
+        result[z == 0] += self.tail.moment(0)
         return result
 
     def _tilted(self, real: float) -> Panels:
@@ -171,14 +234,15 @@ class Quadrature:
         """survival(-t), with relative accuracy until it underflows."""
         panels = Panels.resolve(
             lambda t: np.exp(-self.cumulative(t)),
-            self._all_edges,
+            self.edges if self.tail.height else self._all_edges,
             lambda left, right: 1e-300 + 1e-12 * np.exp(-self.cumulative(right)),
         )
         return Panels(-panels.edges[::-1], panels.values[::-1, ::-1])
 
     def survival_integral(self, t: Floats) -> Floats:
         panels = self._reversed_survival
-        return np.maximum(panels.integral_to(np.maximum(-t, panels.edges[0])), 0)
+        area = np.maximum(panels.integral_to(np.maximum(-t, panels.edges[0])), 0)
+        return area + self.tail.area_beyond(t)
 
     def derivative(self, t: Floats) -> Floats:
         """K'(t) from the right, by differences that do not reach past the next knot."""

@@ -242,7 +242,7 @@ k = sympy.Symbol("k")
         (lambda: FromFunction([1, 2]), "callable"),
         (lambda: FromFunction(lambda t: 1 - t).mean(), "propensity is -.*≥ 0"),
         (lambda: FromFunction(lambda t: np.exp(-t)).mean(), "no finite mean"),
-        (lambda: FromFunction(lambda t: 1.5 / (1 + t)).var(), "no finite mean and variance"),
+        (lambda: MOTOR.sample(10**9), "n is 1000000000.*memory"),
         (lambda: FromFunction(lambda t: np.exp(-t)).sample(50, 1), "no finite mean"),
     ],
 )
