@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 
 from renewal import (
     Delayed,
-    Exponential,
-    Gamma,
-    InverseGaussian,
+    Lognormal,
     Mixture,
     PiecewiseLinear,
+    PowerLaw,
     Record,
     Segment,
     Weibull,
 )
+from renewal.families.parametric import Parametric
 
 SEEDS = st.integers(0, 2**32 - 1)
 # Small enough that thousands of right examples all pass.
@@ -43,20 +43,25 @@ def parts(law):
 
 
 def has_closed_form(law):
-    return not any(isinstance(part, Weibull) and part.shape != 2 for part in parts(law))
+    return not any(
+        isinstance(part, Lognormal | PowerLaw) or (isinstance(part, Weibull) and part.shape != 2)
+        for part in parts(law)
+    )
+
+
+def has_heavy_tail(model, exponent):
+    every = [*parts(model.cw), *parts(model.ccw)]
+    return any(isinstance(part, PowerLaw) and part.exponent <= exponent for part in every)
 
 
 def slowed(law, factor):
     """The law of `factor` times the intervals."""
     match law:
-        case Exponential(rate):
-            return Exponential(rate / factor)
-        case Gamma(shape, rate):
-            return Gamma(shape, rate / factor)
-        case InverseGaussian():
-            return InverseGaussian(law.mu * factor, law.shape * factor)
-        case Weibull(shape, scale):
-            return Weibull(shape, scale * factor)
+        case Parametric():
+            scales = (
+                {"s": factor, "1/s": 1 / factor, "": 1}[v.unit] for v in law._variables.values()
+            )
+            return type(law)(*np.multiply(law._values, list(scales)))
         case PiecewiseLinear():
             return PiecewiseLinear(np.multiply(law.times, factor), np.divide(law.rates, factor))
         case Delayed(inner, delay):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from renewal import PiecewiseLinear, TwoState, derive
-from tests.properties.support import cycle, examples, has_closed_form, slowed
+from tests.properties.support import cycle, examples, has_closed_form, has_heavy_tail, slowed
 from tests.renewal import integrals, precise
 from validation.strategies import models, piecewise_linear, propensities
 from validation.studies.crosscheck.expectations import resolved_power
@@ -66,7 +66,8 @@ def test_numeric_equals_many_digit_arithmetic(model, per_cycle, direction):
 def test_the_spectrum_is_even_and_never_negative(model, others):
     omega = np.r_[WIDE / cycle(model), others]
     S = model.spectrum(omega)
-    assert ((S >= 0) & (math.inf > S)).all()
+    assert (S >= 0).all()
+    assert np.array_equal(np.isinf(S), (omega == 0) & has_heavy_tail(model, 2))
     assert np.array_equal(S, model.spectrum(-omega))
 
 
@@ -106,8 +107,10 @@ def test_correlation_and_spectrum_are_a_transform_pair(model):
 def test_the_limits_at_zero_and_infinity(model):
     (t1, var1), (t2, var2) = ((law.mean(), law.var()) for law in (model.cw, model.ccw))
     at_zero = (t2**2 * var1 + t1**2 * var2) / (t1 + t2) ** 3
-    slowest = t1 + t2 + math.sqrt(var1 + var2)
-    assert_allclose(model.spectrum([0, 1e-12 / slowest]), at_zero, rtol=1e-9)
+    assert_allclose(model.spectrum(0), at_zero, rtol=1e-9)
+    # Under a power-law tail, S nears its limit as ω^(exponent - 2).
+    if not has_heavy_tail(model, 3):
+        assert_allclose(model.spectrum(1e-20 / (t1 + t2)), at_zero, rtol=1e-9)
     # A gamma law of shape 0.1 has its ψ̃ fall as ω^-0.1.
     omega = 1e39 / (t1 + t2)
     assert_allclose(model.spectrum(omega) * omega**2, 2 / (t1 + t2), rtol=1e-2)

@@ -8,8 +8,10 @@ from renewal import (
     FromFunction,
     Gamma,
     InverseGaussian,
+    Lognormal,
     Mixture,
     PiecewiseLinear,
+    PowerLaw,
     Weibull,
 )
 
@@ -33,6 +35,8 @@ CLOSED = {
 LAWS = CLOSED | {
     "weibull": Weibull(3.5, 0.8),
     "stretched exponential": Weibull(0.6, 0.8),
+    "lognormal": Lognormal(0.5, 0.5),
+    "power law": PowerLaw(45, 20.0),
     "function": FromFunction(lambda t: 3 * t**2 / (0.1 + t**2) + 0.5 * np.sin(4 * t) ** 2),
 }
 

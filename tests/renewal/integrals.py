@@ -4,7 +4,17 @@ from itertools import pairwise
 
 import mpmath as mp
 
-from renewal import Delayed, Exponential, Gamma, InverseGaussian, Mixture, PiecewiseLinear, Weibull
+from renewal import (
+    Delayed,
+    Exponential,
+    Gamma,
+    InverseGaussian,
+    Lognormal,
+    Mixture,
+    PiecewiseLinear,
+    PowerLaw,
+    Weibull,
+)
 
 
 def survival(law, t):
@@ -19,6 +29,10 @@ def survival(law, t):
             return mp.ncdf(-root * (t / mean - 1)) - late
         case Weibull(shape, scale):
             return mp.exp(-((t / scale) ** shape))
+        case Lognormal(median, sigma):
+            return mp.ncdf(-mp.log(t / median) / sigma)
+        case PowerLaw(exponent, scale):
+            return (1 + t / scale) ** -exponent
         case Delayed(inner, delay):
             return survival(inner, t - delay) if t > delay else mp.mpf(1)
         case Mixture():

@@ -201,3 +201,15 @@ def test_numeric_work_loads_nothing_heavy():
         "print({'sympy', 'mpmath', 'numba', 'matplotlib', 'simulate'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("rates", [(1e300, 1e-300), (1, 1e-300), (1e300, 1e300)])
+def test_rates_beyond_floating_point_are_refused(rates):
+    for laws in map(Exponential, rates), [PiecewiseLinear([0, 1], rates)] * 2:
+        with pytest.raises(InputError, match="floating point"):
+            TwoState(*laws).spectrum([0, 1])
+
+
+def test_a_sample_beyond_the_memory_is_refused():
+    with pytest.raises(InputError, match="n_switches is 1000000000"):
+        TwoState(MOTOR, MOTOR).sample(10**9)

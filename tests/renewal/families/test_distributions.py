@@ -18,8 +18,10 @@ from renewal import (
     Gamma,
     InputError,
     InverseGaussian,
+    Lognormal,
     Mixture,
     PiecewiseLinear,
+    PowerLaw,
     Propensity,
     TwoState,
     Weibull,
@@ -46,6 +48,8 @@ def integral(function, start, end=80):
         (InverseGaussian(0.7, 2.0), stats.invgauss(0.35, scale=2)),
         (Weibull(3.5, 0.8), stats.weibull_min(3.5, scale=0.8)),
         (Weibull(0.3, 0.8), stats.weibull_min(0.3, scale=0.8)),
+        (Lognormal(0.5, 1.3), stats.lognorm(1.3, scale=0.5)),
+        (PowerLaw(2.5, 0.4), stats.lomax(2.5, scale=0.4)),
         (Delayed(Gamma(2.5, 8.0), 0.3), stats.gamma(2.5, loc=0.3, scale=1 / 8)),
         (FromFunction(lambda t: math.exp(t) / 2), stats.gompertz(0.5)),
         (FromFunction(lambda t: 6 / (1 + t)), stats.lomax(6)),
@@ -127,6 +131,11 @@ def test_the_propensity_is_known_where_the_survival_underflows():
 def test_at_a_jump_the_propensity_is_the_later_value():
     law = PiecewiseLinear([0, 1, 1, 1], [1, 2, 7, 5])
     assert law.propensity([0.5, 1, 2]).tolist() == [1.5, 5, 5]
+
+
+def test_equal_components_are_merged():
+    twice = Mixture([Exponential(2), MOTOR, Exponential(2.0)], [0.25, 0.5, 0.25])
+    assert twice == Mixture([Exponential(2), MOTOR], [0.5, 0.5])
 
 
 def test_exact_parameters_give_the_same_numbers():
