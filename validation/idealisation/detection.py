@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -71,7 +72,8 @@ def find_switches(name: str, speed: Speed, clock: Clock, options: ReadOptions) -
             check_reversals(stretches, levels, frames, turns_per_frame)
     except Unusable as reason:
         signal = Signal(clock.start, clock.interval, speed.values, "speed", speed.unit)
-        return TraceDwells(name, (), _gaps(cuts, clock), clock.interval, 0, signal, str(reason))
+        refused = TraceDwells(name, (), _gaps(cuts, clock), clock.interval, 0, signal, str(reason))
+        return replace(refused, too_noisy="too noisy" in str(reason) or "too often" in str(reason))
     shown = (centre + low, centre + high) if options.detector == "hysteresis" else None
     return TraceDwells(
         name,
@@ -82,7 +84,7 @@ def find_switches(name: str, speed: Speed, clock: Clock, options: ReadOptions) -
         Signal(
             clock.start, clock.interval, speed.values, "speed", speed.unit, shown, levels.window
         ),
-        doubt=_describe(lost, speed.unit, clock, options) if lost else None,
+        warning=_describe(lost, speed.unit, clock, options) if lost else None,
     )
 
 
@@ -91,7 +93,10 @@ def _describe(lost: Spells, unit: str, clock: Clock, options: ReadOptions) -> st
     speed = f"{lost.speed[longest] * (-1 if options.positive == 'cw' else 1):.2g} {unit}".strip()
     return (
         f"turns slowly but steadily for {lost.lengths.sum() * clock.interval:.3g} s or more, as at "
-        f"{speed} from {clock.start + lost.first[longest] * clock.interval:.6g} s"
+        f"{speed} from {clock.start + lost.first[longest] * clock.interval:.6g} s. That is too slow "
+        "to tell from a pause, and was cut out, so switches may be missing and the bias wrong. "
+        "Look at the trace, then set --threshold LOW,HIGH (and --window), or leave it out with "
+        "--select"
     )
 
 

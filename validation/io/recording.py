@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import median_high
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,13 +45,24 @@ class Signal:
     values : numpy.ndarray
         One for each frame, NaN where it is missing.
     quantity : str
-        "speed", which is positive for CCW, or "state", which is 1 for CW.
+        "speed", which is positive for CCW; "level", of which the lower stands for CW; or "state",
+        which is 1 for CW.
     unit : str
         Of the values; empty if it is not known.
     thresholds : tuple of float or None
         The lower and the upper threshold, if the switches were found by thresholds.
     window : int
         The number of frames in `smoothed`.
+    levels : tuple of float or None
+        The typical value in CW and in CCW; NaN for a state that was never seen.
+    p_cw : numpy.ndarray or None
+        The probability of CW in each frame, NaN in gaps, if a model found the switches.
+    steady : numpy.ndarray or None
+        The values as two constant `levels` with noise: changes of speed are divided out, and
+        outliers and pauses are NaN. None if that is `values` itself.
+    resolved : bool
+        False if most dwell times are too short for the noise, so that only a fit of the raw
+        trace can measure them.
     """
 
     start: float
@@ -59,6 +72,10 @@ class Signal:
     unit: str
     thresholds: tuple[float, float] | None = None
     window: int = 1
+    levels: tuple[float, float] | None = None
+    p_cw: NDArray[np.floating] | None = None
+    steady: NDArray[np.floating] | None = None
+    resolved: bool = True
 
     @property
     def times(self) -> Floats:
@@ -67,7 +84,7 @@ class Signal:
 
     @property
     def smoothed(self) -> Floats:
-        """The running mean over `window` frames, to which the thresholds apply."""
+        """The running mean over `window` frames, to which any thresholds apply."""
         means = np.full(self.values.size, np.nan)
         if self.window <= means.size:
             is_missing = np.isnan(self.values)
@@ -99,6 +116,10 @@ class Trace:
         The stretches that were cut from it.
     signal : Signal or None
         What was measured; None for a list of dwell times or of switches.
+    file : str or None
+        The file that it came from.
+    resolution : float or None
+        Its own dead time, in seconds: no shorter dwell time is kept. None if it was left out.
     """
 
     name: str
@@ -108,11 +129,30 @@ class Trace:
     cw_bias: float | None
     gaps: tuple[Gap, ...] = field(default=(), repr=False)
     signal: Signal | None = field(default=None, repr=False)
+    file: str | None = None
+    resolution: float | None = None
+
+    @property
+    def speed_cw_hz(self) -> float | None:
+        """The typical CW speed, positive; None if it was never seen or its unit is unknown."""
+        return self._speed(0)
+
+    @property
+    def speed_ccw_hz(self) -> float | None:
+        """The typical CCW speed; None if it was never seen or its unit is unknown."""
+        return self._speed(1)
+
+    def _speed(self, state: int) -> float | None:
+        signal = self.signal
+        if not (signal and signal.levels and (signal.quantity, signal.unit) == ("speed", "Hz")):
+            return None
+        return None if math.isnan(signal.levels[state]) else abs(signal.levels[state])
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry under `traces` in the JSON of a report."""
-        keys = ("name", "used", "reason", "n_switches", "cw_bias")
-        return {key: getattr(self, key) for key in keys}
+        keys: tuple[str, ...] = ("name", "used", "reason", "n_switches", "cw_bias")
+        keys += ("file", "speed_cw_hz", "speed_ccw_hz")
+        return {key: getattr(self, key) for key in keys} | {"resolution_s": self.resolution}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,9 +163,12 @@ class Recording:
     ----------
     traces : tuple of Trace
         Every trace that was read, used or not. Each has its `name`, `used`, `reason`,
-        `n_switches`, `cw_bias`, `gaps` and measured `signal`.
+        `n_switches`, `cw_bias`, `gaps`, `file`, `resolution` (in seconds), `speed_cw_hz`,
+        `speed_ccw_hz` and measured `signal`, whose `p_cw` is the probability of CW in each frame.
     guesses : tuple of str
         What the reader had to assume, each with the flag that overrules it.
+    columns : tuple
+        Every column or variable of the sources, each with its `file`, `name` and `role`.
 
     Examples
     --------
@@ -145,7 +188,7 @@ class Recording:
     guesses: tuple[str, ...]
     _record: Record | None
     _redo: Callable[[float], Record | None]
-    _resolutions: Sequence[float]
+    columns: tuple[Any, ...] = ()
 
     @property
     def record(self) -> Record:
@@ -183,7 +226,8 @@ class Recording:
         Parameters
         ----------
         resolution : float
-            The shortest dwell time to keep, in seconds. Shorter ones join their neighbours.
+            The shortest dwell time to keep in every trace, in seconds. Shorter ones join their
+            neighbours.
 
         Returns
         -------
@@ -210,12 +254,14 @@ class Recording:
         list of dict
             One for each of several resolutions around the chosen one, in rising order, with the
             keys `resolution_s`, `n_switches`, `cw_bias`, `mean_cw_s` and `mean_ccw_s` (of the
-            complete dwell times), and `chosen`.
+            complete dwell times), and `chosen`. Where each trace has its own resolution, the
+            chosen row states that of the median trace.
         """
-        rows = {self.record.dead_time: self.record}
-        for resolution in self._resolutions:
+        chosen = typical_dead_time(self.record)
+        rows = {chosen: self.record}
+        for resolution in _resolutions_to_scan(self.record):
             if (record := self._redo(resolution)) is not None:
-                rows.setdefault(record.dead_time, record)
+                rows.setdefault(typical_dead_time(record), record)
         summaries = {resolution: rows[resolution].summary() for resolution in sorted(rows)}
         return [
             {
@@ -224,7 +270,7 @@ class Recording:
                 "cw_bias": summary["cw_bias"],
                 "mean_cw_s": summary["cw"]["mean_s"],
                 "mean_ccw_s": summary["ccw"]["mean_s"],
-                "chosen": resolution == self.record.dead_time,
+                "chosen": resolution == chosen,
             }
             for resolution, summary in summaries.items()
         ]
@@ -248,6 +294,20 @@ class Recording:
     def __repr__(self) -> str:
         used = sum(trace.used for trace in self.traces)
         return f"<Recording: {used} of {len(self.traces)} trace(s) used, {self._record!r}>"
+
+
+def typical_dead_time(record: Record) -> float:
+    """That of the median trace."""
+    return median_high(own.dead_time for own in record.resolutions.values())
+
+
+def _resolutions_to_scan(record: Record) -> list[float]:
+    if dead_time := typical_dead_time(record):
+        return [dead_time * factor for factor in (0.5, 1.5, 2, 3, 4)]
+    if record.frame_interval:
+        return [record.frame_interval * frames for frames in (2, 3, 4, 6)]
+    shortest = np.quantile(record.dwells.duration, [0.01, 0.03, 0.1, 0.2])
+    return [float(f"{duration:.1g}") for duration in shortest]
 
 
 def record_of(source: Record | Recording) -> Record:

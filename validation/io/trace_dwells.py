@@ -1,4 +1,4 @@
-"""From a list of intervals, with its holes and repeats, to unbroken segments."""
+"""From a list of dwell times, with its holes and repeats, to unbroken segments."""
 
 from __future__ import annotations
 
@@ -16,10 +16,11 @@ from validation.io.table import Flags, Floats
 
 @dataclass(frozen=True)
 class TraceDwells:
-    """The intervals of one trace, before a resolution is imposed on them.
+    """The dwell times of one trace, before a resolution is imposed on them.
 
-    `resolution` is the shortest interval, in seconds, that its noise lets one trust, and
-    `refusal` the reason to leave it out. `doubt` is a warning for the user if it is kept.
+    `resolution` is the shortest dwell time, in seconds, that its noise lets one trust, and
+    `refusal` the reason to leave it out. `too_noisy` marks a refusal that a fit of the raw trace
+    may yet overcome. `warning` is for the user, if the trace is kept.
     """
 
     name: str
@@ -29,7 +30,9 @@ class TraceDwells:
     resolution: float = 0.0
     signal: Signal | None = None
     refusal: str | None = None
-    doubt: str | None = None
+    warning: str | None = None
+    too_noisy: bool = False
+    file: str | None = None
 
 
 def chain(
@@ -42,7 +45,7 @@ def chain(
     start_seen: Flags | None = None,
     end_seen: Flags | None = None,
 ) -> TraceDwells:
-    """Join neighbours that alternate. `breaks` marks the intervals that follow a known gap."""
+    """Join neighbours that alternate. `breaks` marks the dwell times that follow a known gap."""
     rows = np.flatnonzero(np.isfinite(durations) & (durations > 0) & (states != UNKNOWN))
     if not rows.size:
         return TraceDwells(name, (), refusal="it holds no interval")
@@ -85,7 +88,7 @@ def chain(
 
 
 def _fill_starts(starts: Floats, durations: Floats) -> Floats:
-    """An interval without a start time begins where the one before it ends."""
+    """A dwell time without a start time begins where the one before it ends."""
     elapsed = np.cumsum(durations) - durations
     last_known = np.maximum.accumulate(np.where(np.isnan(starts), 0, np.arange(starts.size)))
     return elapsed + np.nan_to_num(starts - elapsed)[last_known]

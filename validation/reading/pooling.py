@@ -1,23 +1,24 @@
-"""Traces become one record, at one time resolution."""
+"""Traces become one record, each at its own time resolution."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from renewal import Record, ResultWarning, Segment
+from renewal import InputError, Record, ResultWarning, Segment
+from validation.estimates.instrument import impose_dead_time
 from validation.io.columns.states import Labels
 from validation.io.options import ReadOptions
-from validation.io.recording import Recording, Trace, segments_by_trace
+from validation.io.recording import Recording, Trace, segments_by_trace, typical_dead_time
 from validation.io.trace_dwells import TraceDwells
 
-_COARSEST = 1.6  # times the resolution of the typical trace
 _SAME_RATE = 1e-3
+_MOST_NAMED = 5  # traces in one warning
 
 
 def pool(
@@ -27,87 +28,56 @@ def pool(
     options: ReadOptions,
     guesses: list[str],
 ) -> Recording:
-    found = _on_one_clock(_without_the_coarsest(found, options))
+    """Impose on each trace the resolution that was asked for, or else the one that it needs."""
+    found = _on_one_clock(found)
     used = [trace for trace in found if trace.refusal is None]
-    if not used:
-        traces = tuple(_account(trace, ()) for trace in found)
-        return Recording(traces, tuple(dict.fromkeys(guesses)), None, lambda _: None, ())
-    frame, needed = _frame_interval(used, guesses), max(trace.resolution for trace in used)
-    if frame is None:
-        needed = max(needed, *(trace.frame_interval or 0 for trace in used))
-    # What a stored record has lost, a finer resolution cannot bring back.
-    finest = max(0 if trace.signal else trace.resolution for trace in used)
-    raw = Record([s for trace in used for s in trace.segments], frame, 0.0, labels, metadata)
-
-    def redo(resolution: float) -> Record | None:
-        if resolution <= finest and all(trace.resolution == finest for trace in used):
-            return replace(raw, dead_time=finest)
-        return _impose(raw, max(_on_frames(resolution, frame), finest))
-
-    record = redo(options.resolution or needed)
-    if record is not None and record.dead_time > finest:
-        guesses.append(
-            f"The time resolution is {record.dead_time:.3g} s: a shorter interval joins its "
-            "neighbours, and the fit allows for that (--resolution)."
-        )
-    if record is not None and record.dead_time < needed * (1 - 1e-9):
-        warnings.warn(
-            f"the noise allows a resolution of {needed:.3g} s; at {record.dead_time:.3g} s some "
-            "short intervals are missed and some are false",
-            ResultWarning,
-            stacklevel=4,
-        )
-    if record is not None and any(trace.signal and trace.resolution for trace in used):
-        _warn_if_coarse(record)
-    _warn_of_doubts(used)
-    by_name = segments_by_trace(record) if record else {}
-    traces = tuple(_account(trace, by_name.get(trace.name, ())) for trace in found)
-    scan = _resolutions_to_scan(record) if record else ()
-    return Recording(traces, tuple(dict.fromkeys(guesses)), record, redo, scan)
+    as_found = _as_found(used, labels, metadata) if used else None
+    record = _impose(as_found, {t.name: options.resolution or t.resolution for t in used})
+    if as_found and record:
+        if record.resolutions != as_found.resolutions:
+            guesses.append(_describe_resolution(record))
+        _warn_if_too_fine(record, used)
+        if any(trace.signal and trace.signal.resolved and trace.resolution for trace in used):
+            _warn_if_coarse(record)
+    _warn_of_traces(used)
+    segments = segments_by_trace(record) if record else {}
+    dead_times = {name: own.dead_time for name, own in record.resolutions.items()} if record else {}
+    traces = tuple(_account(t, segments.get(t.name, ()), dead_times.get(t.name)) for t in found)
+    return Recording(traces, tuple(dict.fromkeys(guesses)), record, partial(_impose, as_found))
 
 
-def _warn_of_doubts(traces: Sequence[TraceDwells]) -> None:
-    if doubts := [f"trace {trace.name!r} {trace.doubt}" for trace in traces if trace.doubt]:
-        more = f"; and {len(doubts) - 5} more" * (len(doubts) > 5)
-        warnings.warn(
-            f"{'; '.join(doubts[:5])}{more}. That is too slow to tell from a pause, and was cut "
-            "out, so switches may be missing and the bias wrong. Look at the trace, then set "
-            "--threshold LOW,HIGH (and --window), or leave it out with --select",
-            ResultWarning,
-            stacklevel=5,
-        )
+def _as_found(traces: Sequence[TraceDwells], labels: Labels, metadata: dict[str, Any]) -> Record:
+    """Every switch that was found. Only a stored record has a dead time already."""
+    segments = [segment for trace in traces for segment in trace.segments]
+    return Record(segments, labels=labels, metadata=metadata).with_resolutions(
+        {t.name: (0.0 if t.signal else t.resolution, t.frame_interval) for t in traces}
+    )
 
 
-def _warn_if_coarse(record: Record) -> None:
-    share = record.dead_time * record.n_switches / record.duration
-    if share > 0.2:
-        warnings.warn(
-            f"the time resolution, {record.dead_time:.3g} s, is {share:.0%} of the mean interval. "
-            "Shorter intervals cannot be seen, so what a fit says of them, and of the true means, "
-            "rests on the shape that it assumes",
-            ResultWarning,
-            stacklevel=5,
-        )
+def _impose(record: Record | None, wanted: float | Mapping[str, float]) -> Record | None:
+    """The record at one resolution, or at one for each trace; None if nothing is left."""
+    if record is None:
+        return None
+    limits = {}
+    for name, (dead_time, frame) in record.resolutions.items():
+        asked = wanted[name] if isinstance(wanted, Mapping) else wanted
+        # What a stored record has lost, a finer resolution cannot bring back.
+        limits[name] = (max(dead_time, _on_frames(asked, frame) * (asked > dead_time)), frame)
+    if limits == record.resolutions:
+        return record
+    record, kept = record.with_resolutions(limits), {}
+    for alike in record.by_resolution():
+        with suppress(InputError):  # None of their dwell times is long enough.
+            kept.update(segments_by_trace(impose_dead_time(alike, alike.dead_time)))
+    segments = [segment for name in limits for segment in kept.get(name, ())]
+    return replace(record, segments=segments) if segments else None
 
 
-def _without_the_coarsest(
-    found: Sequence[TraceDwells], options: ReadOptions
-) -> Sequence[TraceDwells]:
-    """One noisy trace must not blur all the others."""
-    detected = [t.resolution for t in found if t.signal and t.resolution and not t.refusal]
-    if not detected or options.select is not None:
-        return found
-    limit = max(_COARSEST * float(np.median(detected)), options.resolution or 0)
-    return [
-        replace(
-            trace,
-            refusal=f"much slower or noisier than the others: to keep it, give --resolution "
-            f"{trace.resolution * 1.005:.3g}",
-        )
-        if trace.signal and not trace.refusal and trace.resolution > limit
-        else trace
-        for trace in found
-    ]
+def _on_frames(resolution: float, frame: float | None) -> float:
+    """Dwell times are whole frames, so the cut lies midway between two of their lengths."""
+    if frame is None or resolution <= frame * (1 + 1e-9):
+        return resolution if frame is None else 0.0
+    return (math.ceil(resolution / frame - 1e-6) - 0.5) * frame
 
 
 def _on_one_clock(found: Sequence[TraceDwells]) -> Sequence[TraceDwells]:
@@ -126,49 +96,70 @@ def _on_one_clock(found: Sequence[TraceDwells]) -> Sequence[TraceDwells]:
     return [retimed(trace) if trace.frame_interval else trace for trace in found]
 
 
-def _frame_interval(traces: Sequence[TraceDwells], guesses: list[str]) -> float | None:
-    first = traces[0].frame_interval
-    if all(trace.frame_interval == first for trace in traces):
-        return first
-    guesses.append(
-        "The traces differ in frame rate, so their switch times count as exact, at a resolution "
-        "no finer than the longest frame."
+def _describe_resolution(record: Record) -> str:
+    finest = min(own.dead_time for own in record.resolutions.values())
+    value = f"The time resolution is {finest:.3g} s"
+    if finest < record.dead_time:
+        value = (
+            f"Each trace has its own time resolution, from {finest:.3g} to "
+            f"{record.dead_time:.3g} s (median {typical_dead_time(record):.3g} s)"
+        )
+    return (
+        f"{value}: a shorter dwell time joins its neighbours, and the fit allows for that "
+        "(--resolution)."
     )
-    return None
 
 
-def _on_frames(resolution: float, frame: float | None) -> float:
-    """Intervals are whole frames, so the cut lies midway between two of their lengths."""
-    if frame is None or resolution <= frame * (1 + 1e-9):
-        return resolution if frame is None else 0.0
-    return (math.ceil(resolution / frame - 1e-6) - 0.5) * frame
+def _warn_if_too_fine(record: Record, traces: Sequence[TraceDwells]) -> None:
+    given = record.resolutions
+    noisier = [
+        trace
+        for trace in traces
+        if trace.name in given and given[trace.name].dead_time < trace.resolution * (1 - 1e-9)
+    ]
+    if noisier:
+        worst = max(noisier, key=lambda trace: trace.resolution)
+        which = f"in {len(noisier)} of {len(traces)} traces " * (len(traces) > 1)
+        _warn(
+            f"{which}the noise allows a resolution of {'up to ' * (len(noisier) > 1)}"
+            f"{worst.resolution:.3g} s; at {given[worst.name].dead_time:.3g} s some short dwell "
+            "times are missed and some are false. Without --resolution each trace has its own"
+        )
 
 
-def _impose(record: Record, dead_time: float) -> Record | None:
-    from validation.estimates.instrument import impose_dead_time
-
-    if not dead_time:
-        return record
-    if not (record.dwells.duration >= dead_time).any():
-        return None
-    return impose_dead_time(record, dead_time)
-
-
-def _resolutions_to_scan(record: Record) -> list[float]:
-    dwells = record.dwells
-    if record.dead_time:
-        return [record.dead_time * factor for factor in (0.5, 1.5, 2, 3, 4)]
-    if record.frame_interval:
-        return [record.frame_interval * frames for frames in (2, 3, 4, 6)]
-    shortest = np.quantile(dwells.duration, [0.01, 0.03, 0.1, 0.2])
-    return [float(f"{duration:.1g}") for duration in shortest]
+def _warn_if_coarse(record: Record) -> None:
+    given = record.resolutions
+    unseen = sum(given[s.trace].dead_time * s.n_switches for s in record.segments)
+    if (share := unseen / record.duration) > 0.2:
+        _warn(
+            f"the time resolution, {unseen / record.n_switches:.3g} s, is {share:.0%} of the mean "
+            "dwell time. Shorter ones cannot be seen, so what a fit says of them, and of the true "
+            "means, rests on the shape that it assumes"
+        )
 
 
-def _account(trace: TraceDwells, segments: Sequence[Segment]) -> Trace:
+def _warn_of_traces(traces: Sequence[TraceDwells]) -> None:
+    """One warning for each remedy, which follows the first full stop of a trace's own."""
+    findings: dict[str, list[str]] = {}
+    for trace in traces:
+        if trace.warning:
+            finding, _, remedy = trace.warning.partition(". ")
+            findings.setdefault(remedy, []).append(f"trace {trace.name!r} {finding}")
+    for remedy, lines in findings.items():
+        more = f"; and {len(lines) - _MOST_NAMED} more" * (len(lines) > _MOST_NAMED)
+        _warn(f"{'; '.join(lines[:_MOST_NAMED])}{more}. {remedy}".removesuffix(". "))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ResultWarning, stacklevel=6)  # the caller of read_recording
+
+
+def _account(trace: TraceDwells, segments: Sequence[Segment], dead_time: float | None) -> Trace:
     gaps = tuple(trace.gaps)
+    account = partial(Trace, trace.name, gaps=gaps, signal=trace.signal, file=trace.file)
     if not segments:
-        reason = trace.refusal or "no interval is as long as the resolution"
-        return Trace(trace.name, False, reason, 0, None, gaps, trace.signal)
+        reason = trace.refusal or "no dwell time is as long as the resolution"
+        return account(False, reason, 0, None)
     own = Record(segments)
     lengths: dict[str, list[float]] = {}
     for gap in gaps:
@@ -179,4 +170,4 @@ def _account(trace: TraceDwells, segments: Sequence[Segment]) -> Trace:
         for reason, cut in lengths.items()
     ]
     reason = "; ".join(["no reversal"] * (not own.n_switches) + notes)
-    return Trace(trace.name, True, reason or None, own.n_switches, own.cw_bias, gaps, trace.signal)
+    return account(True, reason or None, own.n_switches, own.cw_bias, resolution=dead_time)

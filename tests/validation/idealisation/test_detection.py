@@ -1,6 +1,7 @@
 """The detectors against known switches, and the screening against known faults."""
 
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -98,7 +99,7 @@ def test_the_switches_of_a_simulated_bead_lag_those_of_the_rotor():
     rng = np.random.default_rng(1)
     noise = 0.05 * rng.standard_normal((2, path.time.size))
     x, y = np.cos(path.bead_angle) + noise[0], 0.8 * np.sin(path.bead_angle) + noise[1]
-    with pytest.warns(ResultWarning, match="of the mean interval"):
+    with pytest.warns(ResultWarning, match="of the mean dwell time"):
         record = read({"time_s": path.time, "x": x, "y": y})
     rotor = path.events["time"][path.events["kind"] == "switch"]
     bead = np.concatenate([segment.switch_times for segment in record.segments])
@@ -176,10 +177,23 @@ def test_one_noisy_trace_does_not_blur_the_others():
     angles = [filmed(Cell(), 60, seed)[1] for seed in range(3)]
     angles.append(filmed(Cell(0.5, 0.5), 30, mean_cw=10, mean_ccw=10)[1])
     recording = from_angle(angles)
-    assert [trace.used for trace in recording.traces] == [True, True, True, False]
-    resolution = float(recording.traces[3].reason.split("--resolution ")[1])
-    assert resolution > 1.6 * recording.record.dead_time
-    assert from_angle(angles, resolution=resolution).traces[3].used
+    *clear, noisy = recording.traces
+    assert noisy.n_switches > 20
+    assert noisy.resolution > 2 * max(trace.resolution for trace in clear)
+    for trace, angle in zip(recording.traces, angles, strict=True):
+        alone = from_angle(angle).record
+        assert trace.resolution == alone.dead_time
+        assert recording.record.resolutions[trace.name].dead_time == alone.dead_time
+        assert trace.n_switches == alone.n_switches
+    common = from_angle(angles, resolution=noisy.resolution)
+    assert {trace.resolution for trace in common.traces} == {noisy.resolution}
+
+
+def test_a_recording_can_be_sent_to_another_process():
+    recording = from_angle([filmed(Cell(), 60, seed)[1] for seed in range(2)])
+    copy = pickle.loads(pickle.dumps(recording))
+    assert copy.record.segments == recording.record.segments
+    assert copy.resolution_scan() == recording.resolution_scan()
 
 
 def test_manual_thresholds_split_any_two_levels():
