@@ -302,6 +302,8 @@ def typical_dead_time(record: Record) -> float:
 
 
 def _resolutions_to_scan(record: Record) -> list[float]:
+    if not record.ordered:
+        return []
     if dead_time := typical_dead_time(record):
         return [dead_time * factor for factor in (0.5, 1.5, 2, 3, 4)]
     if record.frame_interval:

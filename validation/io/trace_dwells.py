@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -20,7 +21,8 @@ class TraceDwells:
 
     `resolution` is the shortest dwell time, in seconds, that its noise lets one trust, and
     `refusal` the reason to leave it out. `too_noisy` marks a refusal that a fit of the raw trace
-    may yet overcome. `warning` is for the user, if the trace is kept.
+    may yet overcome. `warning` is for the user, if the trace is kept. `short_dwells` and
+    `ordered` are as in `Record`.
     """
 
     name: str
@@ -33,6 +35,8 @@ class TraceDwells:
     warning: str | None = None
     too_noisy: bool = False
     file: str | None = None
+    short_dwells: Literal["merged", "deleted"] = "merged"
+    ordered: bool = True
 
 
 def chain(

@@ -49,7 +49,20 @@ def pool(
 def _as_found(traces: Sequence[TraceDwells], labels: Labels, metadata: dict[str, Any]) -> Record:
     """Every switch that was found. Only a stored record has a dead time already."""
     segments = [segment for trace in traces for segment in trace.segments]
-    return Record(segments, labels=labels, metadata=metadata).with_resolutions(
+    first = traces[0]
+    if other := next((t for t in traces if t.short_dwells != first.short_dwells), None):
+        raise InputError(
+            f"short dwell times were {first.short_dwells} in trace {first.name!r}, but "
+            f"{other.short_dwells} in {other.name!r}. One record cannot hold both; read them apart"
+        )
+    record = Record(
+        segments,
+        labels=labels,
+        metadata=metadata,
+        short_dwells=first.short_dwells,
+        ordered=all(trace.ordered for trace in traces),
+    )
+    return record.with_resolutions(
         {t.name: (0.0 if t.signal else t.resolution, t.frame_interval) for t in traces}
     )
 
