@@ -93,7 +93,8 @@ def _describe(lost: Spells, unit: str, clock: Clock, options: ReadOptions) -> st
     speed = f"{lost.speed[longest] * (-1 if options.positive == 'cw' else 1):.2g} {unit}".strip()
     return (
         f"turns slowly but steadily for {lost.lengths.sum() * clock.interval:.3g} s or more, as at "
-        f"{speed} from {clock.start + lost.first[longest] * clock.interval:.6g} s. That is too slow "
+        f"{speed} from {clock.start + lost.first[longest] * clock.interval:.6g} s. That is too slow"
+        " "
         "to tell from a pause, and was cut out, so switches may be missing and the bias wrong. "
         "Look at the trace, then set --threshold LOW,HIGH (and --window), or leave it out with "
         "--select"
