@@ -20,7 +20,9 @@ _DIFFERENCE = 1e-6
 _LONGEST_STEP = 1.5
 _DAMPINGS = np.array([0.03, 1.0, 30.0])
 _LEAST_DAMPING, _MOST_DAMPING = 1e-7, 1e3
-_KEPT = 4
+_KEPT, _FIRST_STEPS = 4, 10
+# In log-likelihood. No resampled data set would prefer such a maximum.
+_FAR_BEHIND = 20
 Rows = NDArray[np.intp] | slice
 
 
@@ -59,8 +61,10 @@ class Solution(NamedTuple):
 def climb(problem: Problem, starts: Floats) -> Solution:
     """Every start gets a few steps, and the most promising get as many as they need."""
     if len(starts) > _KEPT:
-        starts = _distinct(problem, maximise(problem, starts, tolerance=0.02, iterations=10)).x
-    optima = _distinct(problem, maximise(problem, starts))
+        starts = _distinct(
+            problem, maximise(problem, starts, tolerance=0.02, iterations=_FIRST_STEPS)
+        ).x
+    optima = _distinct(problem, maximise(problem, starts, race=True))
     if not np.isfinite(optima.value[0]):
         raise InputError(
             "the shape gives no distribution with these fixed values and bounds (the weights of a "
@@ -86,8 +90,12 @@ def maximise(
     tolerance: float = 1e-5,
     iterations: int = 300,
     box: tuple[Floats, Floats] | None = None,
+    race: bool = False,
 ) -> Optimum:
-    """Climb from each row of `start` until the log-likelihood gains less than `tolerance`."""
+    """Climb from each row of `start` until the log-likelihood gains less than `tolerance`.
+
+    In a `race`, a row gives up once it is far behind the best and too slow to catch up.
+    """
     low, high = (
         np.broadcast_to(b, start.shape) for b in box or (problem.space.low, problem.space.high)
     )
@@ -102,7 +110,7 @@ def maximise(
         damping, stalls = np.full(len(x), 0.03), np.zeros(len(x), dtype=int)
         converged = np.isfinite(value)
         rows = np.flatnonzero(converged & (x.shape[1] > 0))
-        for _ in range(iterations):
+        for iteration in range(iterations):
             if not rows.size:
                 break
             here, own, box = x[rows], data[rows], (low[rows], high[rows])
@@ -123,8 +131,12 @@ def maximise(
             )
             stalls[rows] = np.where(gain < tolerance, stalls[rows] + moved, 0)
             promised = np.abs(np.einsum("ij,ij->i", gradient, trials[0] - here))
-            at_top = (promised < tolerance) & (dampings[0] < 0.01)
-            rows = rows[~(at_top | (stalls[rows] > 1) | (damping[rows] > _MOST_DAMPING * 30))]
+            done = (promised < tolerance) & (dampings[0] < 0.01)
+            if race and iteration >= _FIRST_STEPS:
+                lost = moved & (value.max() - value[rows] > _FAR_BEHIND + gain * iterations)
+                converged[rows[lost]] = False
+                done |= lost
+            rows = rows[~(done | (stalls[rows] > 1) | (damping[rows] > _MOST_DAMPING * 30))]
     converged[rows] = False
     return Optimum(x, value, converged)
 
