@@ -1,0 +1,100 @@
+"""Score tests of a fit against smooth departures from it, and of equilibrium.
+
+A departure mixes a little of another distribution into a fitted one. The test is a regression of
+the fit's residuals on the departures' scores, so nothing is fitted again.
+
+At equilibrium a dwell time is a mixture of exponentials with positive weights (Tu, PNAS 2008). The
+test of equilibrium starts from the best such mixture, and counts only that part of a departure
+which more exponentials of positive weight could not explain.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from renewal.arguments import Floats
+from renewal.families.dwell_sample import DwellSample
+
+_WEIGHT = 1e-4
+# Each departure multiplies the propensity, and needs this many switches. The first few span the
+# polynomials of Neyman's smooth test, and the later ones look at ever shorter dwell times.
+_FACTORS = {2: 15, 3: 40, 4: 120, 12: 400, 40: 2000}
+_RATE_RATIO = 1.8
+
+
+class Regression(NamedTuple):
+    """Columns of scores, whose products with `residuals` are derivatives of the log-likelihood.
+
+    `fitted` are those of the fit's own parameters, and `exponentials` those of weights that may
+    only rise.
+    """
+
+    residuals: Floats
+    fitted: Floats
+    departures: Floats
+    exponentials: Floats
+
+    def p(self) -> float | None:
+        """Given how many weights rise, what remains is χ² with as many degrees of freedom less."""
+        target, cone = self._projected()
+        if not target.size:
+            return None
+        weights, distance = _nearest(cone, target)
+        freedom = target.size - np.count_nonzero(weights)
+        return float(special.chdtrc(freedom, distance**2)) if freedom > 0 else 1.0
+
+    def gain(self) -> float:
+        """Twice the log-likelihood that more exponentials would add, roughly."""
+        target, cone = self._projected()
+        return float(target @ target - _nearest(cone, target)[1] ** 2) if target.size else 0.0
+
+    def _projected(self) -> tuple[Floats, Floats]:
+        """The residuals and exponentials along the departures that the fit could not follow."""
+        own = _orthonormal(self.fitted / _norms(self.fitted))
+        departures = self.departures / _norms(self.departures)
+        basis = _orthonormal(departures - own @ (own.T @ departures))
+        cone = basis.T @ self.exponentials
+        return basis.T @ self.residuals, cone / _norms(cone)
+
+
+def _norms(columns: Floats) -> Floats:
+    return np.maximum(np.linalg.norm(columns, axis=0), 1e-200)
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """Of unit columns. A much weaker direction may be the error of the finite differences."""
+    strengths, axes = np.linalg.eigh(columns.T @ columns)
+    kept = strengths > 1e-5
+    return columns @ (axes[:, kept] / np.sqrt(strengths[kept]))
+
+
+def _nearest(cone: Floats, target: Floats) -> tuple[Floats, float]:
+    if not cone.size:
+        return np.empty(0), float(np.linalg.norm(target))
+    from scipy.optimize import nnls
+
+    return nnls(cone, target, maxiter=50 * cone.shape[1])
+
+
+def smooth_departures(K: Floats, ages: Floats, sample: DwellSample) -> Floats:
+    """Rows like `K`, each with a small share of dwell times whose seen propensity is higher."""
+    factors = np.array([factor for factor, events in _FACTORS.items() if sample.events >= events])
+    order = np.argsort(ages)
+    seen = np.maximum(K - np.interp(sample.shortest, ages[order], K[order]), 0)
+    return _mixed(K, K + (factors[:, None] - 1) * seen)
+
+
+def added_exponentials(K: Floats, ages: Floats, sample: DwellSample) -> Floats:
+    """Rows like `K`, each with a small share of one exponential that the data could show."""
+    fastest = 3 / (sample.shortest or float(sample.quantile(0.005)))
+    slowest = min(0.5 / sample.longest, fastest / _RATE_RATIO)
+    n = min(math.ceil(math.log(fastest / slowest, _RATE_RATIO)), 30) + 1
+    return _mixed(K, np.geomspace(slowest, fastest, n)[:, None] * ages)
+
+
+def _mixed(K: Floats, others: Floats) -> Floats:
+    return -np.logaddexp(math.log1p(-_WEIGHT) - K, math.log(_WEIGHT) - others)

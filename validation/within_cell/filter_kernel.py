@@ -1,0 +1,240 @@
+"""Assumed density filtering of each cell's time scales. Importing this module imports numba.
+
+A cell's latent state is (u_cw, u_ccw, x): its two log time scales, and a unit Ornstein-Uhlenbeck
+process. A dwell time in state s has the log time scale v = u_s + a_s x. The belief about the state
+is kept normal. Each dwell time's likelihood is integrated over v by quadrature, which gives its
+term of the log-likelihood, and the exact mean and variance of v after it.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from renewal.arguments import Floats
+from renewal.support.jit import FAST_MATH, fast_jit, jit
+from validation.within_cell.tables import MERGED, MERGED_ODDS, REMAINDER, SURVIVAL
+
+_inline = partial(jit, fastmath=FAST_MATH, inline="always")
+
+
+def _rules() -> tuple[Floats, Floats, Any, Floats]:
+    """Nodes, weights, their number and their least spacing, for a standard normal variable."""
+    rules = [np.polynomial.hermite_e.hermegauss(n) for n in (3, 5)]
+    rules += [(z := np.linspace(-4.5, 4.5, n), np.exp(-(z**2) / 2)) for n in (13, 25, 61)]
+    nodes, weights = np.zeros((2, len(rules), 61))
+    for i, (z, weight) in enumerate(rules):
+        nodes[i, : z.size], weights[i, : z.size] = z, weight / weight.sum()
+    spacings = np.array([np.diff(z).min() for z, _ in rules])
+    return nodes, weights, np.array([z.size for z, _ in rules]), spacings
+
+
+_NODES, _WEIGHTS, _SIZES, _SPACINGS = _rules()
+# Each rule serves until the standard deviation of v is this many widths of the likelihood.
+_REACHES = np.array([0.15, 0.35, 0.9, 2.0])
+_LEAST_VARIANCE = 1e-8
+# Differences of a survival function have no digits below this.
+_ROUNDING = 1e-13
+_TINY = 1e-280
+
+
+@_inline
+def _at(tables: Floats, table: int, kind: int, place: float) -> float:
+    """A quadratic B-spline, which keeps a survival function falling and smooths its kinks."""
+    place = min(max(place, 0.5), tables.shape[2] - 1.501)
+    i = np.uint64(place + 0.5)
+    one, t, k = np.uint64(1), np.uint64(table), np.uint64(kind)
+    left, middle, right = tables[t, k, i - one], tables[t, k, i], tables[t, k, i + one]
+    before = i + 0.5 - place
+    after = 1 - before
+    return middle + 0.5 * ((left - middle) * before * before + (right - middle) * after * after)
+
+
+@_inline
+def _mean(belief: Floats, row: int, cw: float, ccw: float, x: float) -> float:
+    return belief[row, 0] * cw + belief[row, 1] * ccw + belief[row, 2] * x
+
+
+@_inline
+def _covariances(belief: Floats, row: int, cw: float, ccw: float, x: float) -> Any:
+    """Of the latent state with this combination of it, and then the combination's variance."""
+    a = belief[row, 3] * cw + belief[row, 5] * ccw + belief[row, 6] * x
+    b = belief[row, 5] * cw + belief[row, 4] * ccw + belief[row, 7] * x
+    c = belief[row, 6] * cw + belief[row, 7] * ccw + belief[row, 8] * x
+    return a, b, c, max(a * cw + b * ccw + c * x, 0.0) + _LEAST_VARIANCE
+
+
+@_inline
+def _update(belief: Floats, row: int, covariances: Any, sd: float, sums: Any) -> None:
+    """`sums` are those of the likelihood times 1, z and z² over nodes `sd` × z from the mean."""
+    a, b, c, variance = covariances
+    total, first, second = sums
+    slope = first / total
+    bend = max((second / total - slope * slope - 1) / (sd * sd), -0.995 / variance)
+    slope /= sd
+    belief[row, 0] += a * slope
+    belief[row, 1] += b * slope
+    belief[row, 2] += c * slope
+    belief[row, 3] += a * a * bend
+    belief[row, 4] += b * b * bend
+    belief[row, 5] += a * b * bend
+    belief[row, 6] += a * c * bend
+    belief[row, 7] += b * c * bend
+    belief[row, 8] += c * c * bend
+
+
+@_inline
+def _relax(belief: Floats, row: int, memory: float) -> None:
+    belief[row, 2] *= memory
+    belief[row, 6] *= memory
+    belief[row, 7] *= memory
+    belief[row, 8] = 1 + (belief[row, 8] - 1) * memory * memory
+
+
+@_inline
+def _first_state(belief: Floats, row: int, sign: float, log_odds: float, loading: float) -> float:
+    """A cell is met in a state with the chance of its bias: much of what a stuck one tells."""
+    covariances = _covariances(belief, row, 1.0, -1.0, loading)
+    centre, sd = log_odds + _mean(belief, row, 1.0, -1.0, loading), math.sqrt(covariances[3])
+    total = first = second = 0.0
+    for k in range(_SIZES[3]):
+        z = _NODES[3, k]
+        term = _WEIGHTS[3, k] / (1 + math.exp(min(-sign * (centre + sd * z), 200.0)))
+        total, first, second = total + term, first + term * z, second + term * z * z
+    _update(belief, row, covariances, sd, (total, first, second))
+    return math.log(total)
+
+
+@_inline
+def _missed(tables: Floats, table: int, place: float, sd: float, step: float) -> Any:
+    """The odds that a dwell time is missed, and how log(1 + odds) changes with its time scale."""
+    sd = max(sd, step)
+    above = _at(tables, table, SURVIVAL, place - sd / step)
+    below = _at(tables, table, SURVIVAL, place + sd / step)
+    seen = max((above + below) / 2, 1e-3)
+    return max(1 / seen - 1, 0.0), max((below - above) / (2 * sd * seen), -0.8)
+
+
+@fast_jit
+def run_filter(
+    dwells: Any,
+    origin: float,
+    step: float,
+    merges: bool,
+    tables: Floats,
+    log_means: Floats,
+    widths: Floats,
+    table_of: Any,
+    effects: Floats,
+    terms: Floats,
+    beliefs: Floats,
+) -> None:
+    """Add each row's log-likelihood to `terms`, and leave row 0's last `beliefs` for each cell.
+
+    `tables` start at the log age `origin`. A row has a table for each state, and the `effects`
+    (var u_cw, var u_ccw, their covariance, a_cw, a_ccw, 1/τ). All rows share the quadrature
+    rule of row 0, so that differences between them are smooth.
+    """
+    rows, per_step = len(effects), 1 / step
+    belief = np.zeros((rows, 9))
+    for j in range(dwells.cell.size):
+        state, group, resolution = dwells.state[j], dwells.group[j], dwells.resolution[j]
+        is_cw, aged, ended = 1.0 - state, dwells.aged[j], dwells.ended[j]
+        is_first = j == 0 or dwells.cell[j] != dwells.cell[j - 1]
+        if is_first:
+            belief[:] = 0.0
+            belief[:, 3:6] = effects[:, :3]
+            belief[:, 8] = 1.0
+        kind, truncated = REMAINDER if aged else SURVIVAL, resolution > 0 and not aged
+        limit = math.log(resolution) - origin if resolution > 0 else 0.0
+        rule, rate, memory = 0, 0.0, 1.0
+        for row in range(rows):
+            own, other = table_of[row, state], table_of[row, 1 - state]
+            loading, other_loading = effects[row, 3 + state], effects[row, 4 - state]
+            if is_first and aged:
+                sign = 2 * is_cw - 1
+                terms[group, row] += _first_state(
+                    belief,
+                    row,
+                    sign,
+                    sign * (log_means[own] - log_means[other]),
+                    sign * (loading - other_loading),
+                )
+            elif effects[row, 5] > 0 and not is_first:
+                if effects[row, 5] != rate:
+                    rate = effects[row, 5]
+                    memory = math.exp(-rate * dwells.elapsed[j])
+                _relax(belief, row, memory)
+            v = _mean(belief, row, is_cw, 1 - is_cw, loading)
+
+            # Missed dwell times of the other state lengthen this one, and so couple the two.
+            log_age, odds, coupling = dwells.log_age[j], 0.0, 0.0
+            merged, merged_place, nearer, further = MERGED, 0.0, 0.0, 0.0
+            if merges and resolution > 0:
+                w = _mean(belief, row, 1 - is_cw, is_cw, other_loading)
+                sd = math.sqrt(_covariances(belief, row, 1 - is_cw, is_cw, other_loading)[3])
+                odds, coupling = _missed(tables, other, (limit - w) * per_step, sd, step)
+                # In units of the true mean: what follows the dead time, and what merging adds.
+                place = (limit - v) * per_step
+                rest = _at(tables, own, REMAINDER, place) / _at(tables, own, SURVIVAL, place)
+                added = odds * (1 + resolution / 2 * math.exp(-v - log_means[own]))
+                if aged:
+                    log_age -= math.log1p(added / rest)
+                elif not ended:
+                    beyond = max(math.exp(log_age) - resolution, 0.0)
+                    log_age = math.log(resolution + beyond / (1 + added / rest))
+                elif dwells.merged_weight[j] > 0:
+                    i, capped = 0, min(odds, MERGED_ODDS[-1])
+                    while capped > MERGED_ODDS[i + 1]:
+                        i += 1
+                    share = (capped - MERGED_ODDS[i]) / (MERGED_ODDS[i + 1] - MERGED_ODDS[i])
+                    weight = odds / (1 + odds) * dwells.merged_weight[j]
+                    merged, nearer, further = MERGED + i, weight * (1 - share), weight * share
+                    # This stretch makes the mean of the merged dwell times exact.
+                    stretch = math.log((1 + rest + added) / (2 + capped))
+                    merged_place = (dwells.log_merged_age[j] - stretch - v - origin) * per_step
+
+            covariances = _covariances(
+                belief,
+                row,
+                is_cw + coupling * (1 - is_cw),
+                1 - is_cw + coupling * is_cw,
+                loading + coupling * other_loading,
+            )
+            variance = covariances[3]
+            if row == 0:
+                while rule < _REACHES.size and variance > (_REACHES[rule] * widths[state]) ** 2:
+                    rule += 1
+            # Each node stands for the ages up to its neighbours, so no jump of a density falls
+            # between two. That takes a part of the variance.
+            spacing = _SPACINGS[rule] if ended else 0.0
+            sd = math.sqrt(variance / (1 + spacing * spacing / 12))
+            width = math.sqrt(dwells.log_width[j] ** 2 + (spacing * sd) ** 2)
+            direct = 1 / (width * (1 + odds)) if ended and not aged else 1 / width if ended else 1.0
+            place, half = (log_age - v - origin) * per_step, width / 2 * per_step
+            total = first = second = 0.0
+            for k in range(_SIZES[rule]):
+                z = _NODES[rule, k]
+                shift = sd * z * per_step
+                if ended:
+                    reached = _at(tables, own, kind, place - shift - half)
+                    term = reached - _at(tables, own, kind, place - shift + half)
+                    term = max(term, _ROUNDING * reached)
+                else:
+                    term = _at(tables, own, kind, place - shift)
+                if truncated:
+                    seen = _at(tables, own, SURVIVAL, (limit - v) * per_step - shift)
+                    term = min(term / seen, 1.0)
+                term *= direct
+                if nearer + further > 0:
+                    term += nearer * _at(tables, own, merged, merged_place - shift)
+                    term += further * _at(tables, own, merged + 1, merged_place - shift)
+                term = (term + _TINY) * _WEIGHTS[rule, k]
+                total, first, second = total + term, first + term * z, second + term * z * z
+            _update(belief, row, covariances, sd, (total, first, second))
+            terms[group, row] += math.log(total)
+        for i in range(9):
+            beliefs[dwells.cell[j], i] = belief[0, i]

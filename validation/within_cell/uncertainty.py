@@ -1,0 +1,108 @@
+"""The covariance of a fit within cells, from the curvature and the scatter of the cells' scores."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from renewal.arguments import Floats
+from validation.estimates.resampling_unit import student_spread
+from validation.within_cell.optimiser import MixedSolution
+
+# A coordinate on which the data are silent gets the standard deviation 3, a factor of 400 each way.
+_SILENT = 1 / 9
+# The longest steps of the finite differences.
+_STEP, _AMPLITUDE_STEP = 0.2, 0.03
+_LEAST_CURVATURE = 0.05
+_MOST_LEVERAGE = 0.75
+
+
+def covariance(solution: MixedSolution, by_cells: bool) -> Floats:
+    """Of the coordinates, widened so that 1.96 standard deviations make a 95% CI.
+
+    `by_cells` asks for the sandwich estimate, which holds also if the cells differ in shape or do
+    not scatter normally. Few cells understate it, and the more so the fewer of them carry an
+    estimate: all count alike for a mean, but the fast ones for a shape. Each such direction gets
+    its own correction for leverage and its own Student's t, as Bell and McCaffrey's method has.
+    """
+    model, gradient = solution.model, solution.scores.sum(axis=0)
+    # Where a bound stops the climb, the likelihood falls by its slope.
+    at_bound = (solution.x <= model.low) | (solution.x >= model.high)
+    prior = np.diag(_SILENT + at_bound * gradient**2)
+    curvatures, curvature = _curvatures(solution, prior)
+    inverse = np.linalg.inv(curvature)
+    own = model.typical
+    if not (by_cells and own.stop):
+        return inverse
+    scores = model.likelihood.by_cell(solution.scores)
+    influence = (scores - scores.mean(axis=0)) @ inverse
+    root = np.linalg.cholesky(curvature[own, own])
+    whiten = np.linalg.inv(root)
+    shares = whiten @ curvatures[:, own, own] @ whiten.T
+    axes = np.linalg.eigh((shares @ shares).sum(axis=0))[1]
+    leverage = np.maximum(np.einsum("jk,ijl,lk->ik", axes, shares, axes), 0) + 1e-9
+    leverage /= leverage.sum(axis=0)
+    freedom = np.maximum(1 / (leverage**2).sum(axis=0) - 1, 2)
+    along = influence[:, own] @ root @ axes / np.sqrt(1 - np.minimum(leverage, _MOST_LEVERAGE))
+    influence[:, own] = (along * student_spread(freedom)) @ axes.T @ whiten
+    result = influence.T @ influence + inverse @ prior @ inverse
+    # Too few cells measure the scatter of a squared amplitude's scores, so it keeps the curvature.
+    effects = slice(own.stop, None)
+    result[effects], result[:, effects] = 0, 0
+    result[effects, effects] = inverse[effects, effects]
+    return result
+
+
+def _curvatures(solution: MixedSolution, prior: Floats) -> tuple[Floats, Floats]:
+    """Minus the Hessian of each cell's log-likelihood, and their sum with `prior`, made positive.
+
+    The differences span about a standard error, which smooths over the kinks of a shape.
+    """
+    model, size = solution.model, solution.x.size
+    limits = np.full(size, _STEP)
+    limits[model.amplitudes] = _AMPLITUDE_STEP
+    limits = np.minimum(limits, (model.high - model.low) / 8)
+    guess = solution.outer_product + prior
+    stiffness, steps = guess + np.diag(limits**-2), np.zeros((size, size))
+    # Steps within one state leave the other's tables as they are.
+    stops = [int(np.isin(model.space.free, model.space.columns[0]).sum()), model.typical.stop]
+    for block in np.split(np.arange(size), stops):
+        part = np.ix_(block, block)
+        steps[part] = np.linalg.inv(np.linalg.cholesky(stiffness[part]))
+    first, second = np.triu_indices(size, 1)
+    moves = np.vstack((steps, steps[first] + steps[second]))
+    reach = np.abs(moves).max(axis=0, initial=0)
+    centre = np.clip(solution.x, model.low + reach, model.high - reach)
+    terms = model.likelihood.by_cell(model(centre + np.vstack((0 * centre, moves, -moves))).terms)
+    with np.errstate(invalid="ignore"):
+        drops = 2 * terms[:, :1] - terms[:, 1 : 1 + len(moves)] - terms[:, 1 + len(moves) :]
+    if not np.isfinite(drops).all():  # The weights of a mixture are about to exceed 1.
+        shares = model.likelihood.by_cell(np.ones(len(solution.scores))) / len(solution.scores)
+        return shares[:, None, None] * guess, guess
+    bends = drops[:, :size, None] * np.eye(size)
+    cross = (drops[:, size:] - drops[:, first] - drops[:, second]) / 2
+    bends[:, first, second] = bends[:, second, first] = cross
+    back = np.linalg.inv(steps)
+    curvatures = back @ bends @ back.T
+    root = np.linalg.cholesky(guess)
+    whiten = np.linalg.inv(root)
+    strengths, axes = np.linalg.eigh(whiten @ (curvatures.sum(axis=0) + prior) @ whiten.T)
+    axes = root @ axes
+    return curvatures, (axes * np.maximum(np.abs(strengths), _LEAST_CURVATURE)) @ axes.T
+
+
+def draws(solution: MixedSolution, covariance: Floats, n: int, seed: int) -> Floats:
+    """The typical cell's coordinates, and then up to n normal draws of them that are valid."""
+    model, own = solution.model, solution.model.typical
+    normal = np.random.default_rng(seed).standard_normal((n, own.stop))
+    if n > 2 * own.stop > 0:
+        # Exact first and second moments take much of the noise out of the percentiles.
+        normal = np.sqrt(n) * np.linalg.qr(normal - normal.mean(axis=0))[0]
+    variances, axes = np.linalg.eigh(covariance[own, own])
+    shifts = normal @ (axes * np.sqrt(np.maximum(variances, 0))).T
+    x = solution.x[own] + np.vstack((np.zeros(own.stop), shifts))
+    x = np.clip(x, model.space.low, model.space.high)
+    age = model.likelihood.grid.ages[-1:]
+    with np.errstate(all="ignore"):
+        pairs = zip(model.space.slots, model.space.columns, strict=True)
+        K = sum(slot.shape.cumulative(model.space.values(x)[:, i], age) for slot, i in pairs)
+    return x[~np.isnan(K).ravel()]
