@@ -11,6 +11,7 @@ which more exponentials of positive weight could not explain.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +24,15 @@ _WEIGHT = 1e-4
 # Each departure multiplies the propensity, and needs this many switches. The first few span the
 # polynomials of Neyman's smooth test, and the later ones look at ever shorter dwell times.
 _FACTORS = {2: 15, 3: 40, 4: 120, 12: 400, 40: 2000}
-_RATE_RATIO = 1.8
+_RATES = 12
+_WORTH_A_COMPONENT, _EVENTS_PER_COMPONENT, _MOST_COMPONENTS = 10, 20, 8
 
 
 class Regression(NamedTuple):
     """Columns of scores, whose products with `residuals` are derivatives of the log-likelihood.
 
     `fitted` are those of the fit's own parameters, and `exponentials` those of weights that may
-    only rise.
+    only rise, CW's and then as many of CCW's.
     """
 
     residuals: Floats
@@ -47,10 +49,15 @@ class Regression(NamedTuple):
         freedom = target.size - np.count_nonzero(weights)
         return float(special.chdtrc(freedom, distance**2)) if freedom > 0 else 1.0
 
-    def gain(self) -> float:
-        """Twice the log-likelihood that more exponentials would add, roughly."""
-        target, cone = self._projected()
-        return float(target @ target - _nearest(cone, target)[1] ** 2) if target.size else 0.0
+    def without_exponentials(self) -> Regression:
+        return self._replace(exponentials=self.exponentials[:, :0])
+
+    def gains(self) -> Floats:
+        """For each state, twice the log-likelihood that one more exponential would add, roughly."""
+        own = _orthonormal(self.fitted / _norms(self.fitted))
+        added = self.exponentials - own @ (own.T @ self.exponentials)
+        scores = np.maximum(self.residuals @ added / _norms(added), 0)
+        return np.array([each.max(initial=0) ** 2 for each in np.split(scores, 2)])
 
     def _projected(self) -> tuple[Floats, Floats]:
         """The residuals and exponentials along the departures that the fit could not follow."""
@@ -59,6 +66,22 @@ class Regression(NamedTuple):
         basis = _orthonormal(departures - own @ (own.T @ departures))
         cone = basis.T @ self.exponentials
         return basis.T @ self.residuals, cone / _norms(cone)
+
+
+def equilibrium_p(regression: Callable[[str, str], Regression], events: Floats) -> float | None:
+    """`regression` is that at the best fit of two shapes. `events` counts each state's switches.
+
+    The test is linear in the weights that it adds, so the mixtures grow until those are small.
+    """
+    sizes = np.ones(2, dtype=int)
+    while True:
+        found = regression(*(f"mixture:{n}" if n > 1 else "exponential" for n in sizes))
+        grows = (found.gains() > _WORTH_A_COMPONENT) & (
+            events >= _EVENTS_PER_COMPONENT * (sizes + 1)
+        )
+        if not grows.any() or sizes.max() == _MOST_COMPONENTS:
+            return found.p()
+        sizes += grows
 
 
 def _norms(columns: Floats) -> Floats:
@@ -91,9 +114,7 @@ def smooth_departures(K: Floats, ages: Floats, sample: DwellSample) -> Floats:
 def added_exponentials(K: Floats, ages: Floats, sample: DwellSample) -> Floats:
     """Rows like `K`, each with a small share of one exponential that the data could show."""
     fastest = 3 / (sample.shortest or float(sample.quantile(0.005)))
-    slowest = min(0.5 / sample.longest, fastest / _RATE_RATIO)
-    n = min(math.ceil(math.log(fastest / slowest, _RATE_RATIO)), 30) + 1
-    return _mixed(K, np.geomspace(slowest, fastest, n)[:, None] * ages)
+    return _mixed(K, np.geomspace(1 / sample.longest, fastest, _RATES)[:, None] * ages)
 
 
 def _mixed(K: Floats, others: Floats) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class CellSearch:
         samples = prepare(rescaled, "dwells", shapes, symmetric, constraints, not shapes).samples
         objective = DwellObjective(rescaled, tuple(samples), corrected=False)
         self.pooled = Search(objective, samples, constraints, dwell_times=rescaled)
+        self.symmetric = symmetric
         self.is_general = not symmetric and constraints == Constraints()
         self._solved: dict[tuple[str, bool], MixedSolution] = {}
 
@@ -72,14 +74,22 @@ class CellSearch:
             self._solved[key] = ascend(model, starts[best])
         return self._solved[key]
 
-    def modulate(self, static: MixedSolution) -> MixedSolution:
-        """The same shapes with a slow modulation if the data ask for one, and otherwise `static`."""
-        record, table = self.dwells.record, self.dwells.table
+    @cached_property
+    def modulation_times(self) -> tuple[float, float] | None:
+        """The correlation times that the record could show, if any."""
+        table = self.dwells.table
         cycle = float(np.median(table.duration[1:] + table.duration[:-1]))
         firsts = table.start[np.searchsorted(table.cell, table.cell)]
-        times = _QUICKEST_MODULATION * cycle, float((table.start + table.duration - firsts).max())
-        if not record.ordered or times[1] < 2 * times[0]:
-            return static
+        low, high = (
+            _QUICKEST_MODULATION * cycle,
+            float((table.start + table.duration - firsts).max()),
+        )
+        return (low, high) if self.dwells.record.ordered and high > 2 * low else None
+
+    def modulate(self, static: MixedSolution) -> MixedSolution:
+        """The same shapes with a slow modulation if the data ask for one, or else `static`."""
+        times = self.modulation_times
+        assert times is not None
         score, start = strongest_modulation(static, times)
         if score < _WORTH_FITTING:
             return static

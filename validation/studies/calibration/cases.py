@@ -59,10 +59,14 @@ def windows(
     return Record(segments)
 
 
-def cell_scales(n: int, spread: float, rng: np.random.Generator, correlation: float = -0.5) -> Floats:
+def cell_scales(
+    n: int, spread: float, rng: np.random.Generator, correlation: float = -0.5
+) -> Floats:
     """Log time scales of CW and CCW for n cells. By default they differ mostly in their bias."""
     first, second = rng.standard_normal((2, n))
-    return spread * np.column_stack((first, correlation * first + (1 - correlation**2) ** 0.5 * second))
+    return spread * np.column_stack(
+        (first, correlation * first + (1 - correlation**2) ** 0.5 * second)
+    )
 
 
 def cells(model: TwoState, scales: Floats, length: float, rng: np.random.Generator) -> Record:
