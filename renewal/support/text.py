@@ -6,9 +6,11 @@ import codecs
 import os
 import re
 import stat
+from collections.abc import Sequence
 from pathlib import Path
 
 from renewal import InputError
+from renewal.support.code_pages import foreign_words, likely_code_pages
 
 MAX_FILE_BYTES = 4 * 2**30
 
@@ -31,16 +33,23 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_FILE_BYTES) 
 
 
 def read_text_and_encoding(
-    path: str | os.PathLike[str], *, max_bytes: int = MAX_FILE_BYTES
+    path: str | os.PathLike[str],
+    *,
+    max_bytes: int = MAX_FILE_BYTES,
+    encoding: str | None = None,
+    expected: Sequence[str] = (),
 ) -> tuple[str, str]:
+    """A byte-order mark overrules `encoding`. Without either, `expected` words help to find it."""
     data = read_bytes(path, max_bytes=max_bytes)
-    encoding = find_encoding(data)
+    is_stated = encoding is not None and not data.startswith(tuple(mark for mark, _ in _MARKS))
+    encoding = encoding if encoding and is_stated else find_encoding(data, expected)
     try:
-        text = _decode(data, encoding)
-    except UnicodeDecodeError as error:
+        text = data.decode(encoding) if is_stated else _decode(data, encoding)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        cause = "Check --encoding" if is_stated else "The file is cut short or damaged"
         raise InputError(
-            f"{path} begins as {encoding} text, but byte {error.start} is not. The file is cut "
-            "short or damaged; save it again as UTF-8"
+            f"{path}, line {line}, is not {encoding} text. {cause}, or save it again as UTF-8"
         ) from error
     if _CONTROL.search(text, 0, _SAMPLE):
         raise InputError(f"{path} holds binary data, not text. Save it as plain UTF-8 text")
@@ -72,7 +81,7 @@ def read_bytes(
         raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
-def find_encoding(data: bytes) -> str:
+def find_encoding(data: bytes, expected: Sequence[str] = ()) -> str:
     """The name of the codec for `data`: by its mark, by its zero bytes, or by trial."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -82,15 +91,13 @@ def find_encoding(data: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:
         return "utf-16-be"
-    if data.isascii() or _decodes(data, "utf-8") or _is_mostly_utf8(data):
+    if data.isascii():
         return "utf-8"
-    # A lone µ or ° is too little for a statistical guess, and is nearly always Western.
-    if _decodes(data, "cp1252") and not re.search(rb"[\x80-\xff]{3}", data[:_SAMPLE]):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    match = from_bytes(data[:_SAMPLE]).best()
-    return match.encoding if match and _decodes(data, match.encoding) else "latin-1"
+    if _decodes(data, "utf-8") or _is_mostly_utf8(words := foreign_words(data)):
+        return "utf-8"
+    return next(
+        (page for page in likely_code_pages(words, expected) if _decodes(data, page)), "latin-1"
+    )
 
 
 def _decode(data: bytes, encoding: str) -> str:
@@ -103,7 +110,7 @@ def _decode(data: bytes, encoding: str) -> str:
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
-    text = data[:_SAMPLE].decode("utf-8", "replace")
+    text = data.decode("utf-8", "replace")
     strays = text.count("\ufffd")
     return sum(not character.isascii() for character in text) - strays > 2 * strays
 

@@ -38,7 +38,9 @@ def write_table(
 def _cells(column: Any) -> list[Any]:
     if isinstance(column, np.ndarray) and column.dtype.kind in "iuf" and not np.isnan(column).any():
         return list(column.tolist())
-    return [_cell(value) for value in column]
+    values = column.tolist() if isinstance(column, np.ndarray) else column
+    texts = {value: defuse(value) for value in {v for v in values if isinstance(v, str)}}
+    return [texts[value] if isinstance(value, str) else _cell(value) for value in values]
 
 
 def _cell(value: Any) -> Any:

@@ -37,17 +37,22 @@ TURNS = _spellings(
 HERTZ = {"hz": 1.0, "khz": 1e3, "rps": 1.0, "rpm": 1 / 60, "1/s": 1.0} | {
     f"{angle}/{second}": factor for angle, factor in TURNS.items() for second in ("s", "sec")
 }
-_LENGTHS = ("px", "pixel", "pixels", "nm", "um", "μm", "mm")
+_LENGTHS = ("px", "pixel", "pixels", "nm", "um", "μm", "mm", "micron", "microns")
 UNITS = frozenset((*SECONDS, *TURNS, *HERTZ, *_LENGTHS))
 
 # The first pattern that fits the words of a name, without its unit, gives its role.
 _ROLES = {
-    "start_seen": r"start seen",
+    "start_seen": r"start (seen|observed)",
     "end_seen": r"end seen",
-    "censored": r"(is |right )?censored",
-    "index": r"index|idx|rownames|row|unnamed 0|no|n|id|event( no| number)?",
+    "censored": r"(is |was )?(right )?(censored|incomplete|unfinished)( flag)?",
+    "event": r"(is |was |has )?(event |end |switch )?(event|observed|occurred|uncensored|"
+    r"not censored|completed?|ended|finished)( flag| indicator)?|event seen",
+    "index": r"index|idx|rownames|row|unnamed 0|no|nr|n|id|"
+    r"(event|row|dwell|interval|switch) (no|nr|num|number|index|id)",
     "frame": r"(frame|sample|slice)s?( no| number| index| id)?",
     "trace": r"(trace|cell|track|particle|replica|bead|motor|sweep)( id| name| no| number)?",
+    "segment": r"segment( id| no| number)?",
+    "unit": r"((time|duration) )?units?",
     "switches": r"(switch(es|ing)?|reversals?|transitions?)( times?)?( \d+)?",
     "start": r"(event )?(start|st|begin|onset)( time)?|t start",
     "end": r"(event )?(end|stop)( time)?|t end",

@@ -14,7 +14,7 @@ from renewal import InputError
 from renewal.support.files import write_text
 from renewal.support.text import read_text
 
-FORMAT_VERSIONS = {"fit": 1, "sweep": 1, "sweep-point": 1}
+FORMAT_VERSIONS = {"fit": 1, "sweep": 1, "sweep-point": 1, "detection": 1, "comparison": 1}
 
 
 def to_json(content: Mapping[str, Any]) -> str:

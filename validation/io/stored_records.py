@@ -21,7 +21,7 @@ from validation.io.limits import refusing_damage
 from validation.io.stored_json import require_readable, to_json
 from validation.io.text_tables.rows import split_rows
 
-_FORMAT, _FORMAT_VERSION = "motorswitch-record", 1
+_FORMAT, _FORMAT_VERSION = "motorswitch-record", 2
 _STAMP = f"# {_FORMAT} "
 _COLUMNS = ["trace", "segment", "state", "start_s", "duration_s", "start_seen", "end_seen"]
 
@@ -57,20 +57,34 @@ def save_record(record: Record, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"cannot store a record as {Path(path).name}; end its name in .npz or .csv"
         )
+    additions = _additions_of_version_2(record)
     header = {
         "format": _FORMAT,
-        "format_version": _FORMAT_VERSION,
+        "format_version": 2 if additions else 1,
         "written_by": VERSION,
         "frame_interval": record.frame_interval,
         "dead_time": record.dead_time,
         "labels": record.labels,
         "metadata": record.metadata,
+        **additions,
     }
     try:
         text = json.dumps(json.loads(to_json(header)))
     except TypeError as error:
         raise InputError(f"the record's metadata must be plain JSON values: {error}") from error
     (_write_npz if suffix == ".npz" else _write_csv)(record, text, path)
+
+
+def _additions_of_version_2(record: Record) -> dict[str, Any]:
+    """None for a record that version 1 holds whole, which release 0.1.0 can then still open."""
+    is_alike = len(set(record.resolutions.values())) == 1
+    if is_alike and record.short_dwells == "merged" and record.ordered:
+        return {}
+    return {
+        "resolutions": {} if is_alike else record.resolutions,
+        "short_dwells": record.short_dwells,
+        "ordered": record.ordered,
+    }
 
 
 def is_stored(arrays: Mapping[str, Any]) -> bool:
@@ -84,7 +98,7 @@ def is_stored_csv(head: bytes) -> bool:
 
 def from_arrays(arrays: Mapping[str, Any], path: Path) -> Record:
     with refusing_damage(path, "a stored record", "Restore it from a copy"):
-        fields = _fields(str(arrays["header"]), path)
+        header = _header(str(arrays["header"]), path)
         sizes = arrays["sizes"]
         if sizes.sum() != arrays["durations"].size or sizes.min() < 1:
             raise ValueError("its segments do not add up")
@@ -97,7 +111,7 @@ def from_arrays(arrays: Mapping[str, Any], path: Path) -> Record:
                 strict=True,
             )
         ]
-        return Record(segments, **fields)
+        return _record(segments, header)
 
 
 def read_csv(path: Path) -> Record:
@@ -107,7 +121,7 @@ def read_csv(path: Path) -> Record:
         # A spreadsheet that saves the file again quotes and pads the first line.
         if not stamp.startswith(_STAMP) or '""' in stamp.replace(' ""', ""):
             stamp = ",".join(split_rows([stamp], 1, ",", path.name, verbatim=True)[1][0])
-        fields = _fields(stamp.removeprefix(_STAMP).rstrip(", "), path)
+        header = _header(stamp.removeprefix(_STAMP).rstrip(", "), path)
         lines, cells = split_rows(body, 2, ",", path.name, verbatim=True)
         # The same spreadsheet pads every row to the width of the first line.
         width = len(_COLUMNS)
@@ -116,8 +130,8 @@ def read_csv(path: Path) -> Record:
         numbered = zip(lines[1:], cells[1:], strict=True)
         rows = ((line, row[: width + any(row[width:])]) for line, row in numbered if any(row))
         groups = groupby(rows, key=lambda numbered: numbered[1][:2])
-        segments = [_segment(list(group), fields["labels"]) for _, group in groups]
-        return Record(segments, **fields)
+        segments = [_segment(list(group), header["labels"]) for _, group in groups]
+        return _record(segments, header)
 
 
 def _segment(rows: list[tuple[int, list[str]]], labels: Sequence[str]) -> Segment:
@@ -139,15 +153,18 @@ def _segment(rows: list[tuple[int, list[str]]], labels: Sequence[str]) -> Segmen
     return Segment(np.array(durations), not state, float(first[3]), began, ended, trace)
 
 
-def _fields(header: str, path: Path) -> dict[str, Any]:
-    content = json.loads(header)
-    require_readable(path, content["format_version"], _FORMAT_VERSION)
-    return {
-        "frame_interval": content["frame_interval"],
-        "dead_time": content["dead_time"],
-        "labels": tuple(map(str, content["labels"])),
-        "metadata": dict(content["metadata"]),
-    }
+def _header(text: str, path: Path) -> dict[str, Any]:
+    header = json.loads(text)
+    require_readable(path, header["format_version"], _FORMAT_VERSION)
+    if header["format_version"] == 1:
+        header |= {"resolutions": {}, "short_dwells": "merged", "ordered": True}
+    return header | {"labels": tuple(map(str, header["labels"]))}
+
+
+def _record(segments: Sequence[Segment], header: Mapping[str, Any]) -> Record:
+    names = ("frame_interval", "dead_time", "labels", "short_dwells", "ordered")
+    record = Record(segments, metadata=dict(header["metadata"]), **{n: header[n] for n in names})
+    return record.with_resolutions(header["resolutions"]) if header["resolutions"] else record
 
 
 def _write_npz(record: Record, header: str, path: str | os.PathLike[str]) -> None:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import zip_longest
 from typing import Any
 
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from renewal import InputError
 from validation.io.cell_values import is_number, parse_cell
+from validation.io.headers import Heading, parse_heading
 from validation.io.limits import check_trace_count, check_unpacked_size
 
 Floats = NDArray[np.float64]
@@ -26,6 +28,9 @@ class Table:
 
     A word's cell has its place in `words` as its code; other cells have -1. Blank rows are left
     out, and `blanks` holds the row that follows each. `lines` places the rows in the source.
+    The columns `in_seconds` held times that carried their own unit, whatever their names say.
+    `clocks` has the start and step, in seconds, of columns that bring their own. `unread` names
+    what else the source holds, with the reason. Names are paths such as `a.b` if `is_nested`.
     """
 
     source: str
@@ -39,6 +44,10 @@ class Table:
     notes: Sequence[str] = ()
     skipped: int = 0
     is_transposed: bool = False
+    in_seconds: frozenset[int] = frozenset()
+    clocks: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    unread: Mapping[str, str] = field(default_factory=dict)
+    is_nested: bool = False
 
     @property
     def height(self) -> int:
@@ -50,6 +59,23 @@ class Table:
 
     def name(self, column: int) -> str:
         return (self.names[column].strip() if self.names else "") or str(column)
+
+    def heading(self, column: int) -> Heading:
+        """What a column's name says. A field such as `speed.left` may take its struct's role."""
+        heading = parse_heading(self.name(column))
+        if self.is_nested:
+            own = parse_heading(self.own_name(column))
+            if own.role or heading.role in self._roles_of_fields:
+                heading = own._replace(unit=own.unit or heading.unit)
+        return heading._replace(unit="s") if column in self.in_seconds else heading
+
+    def own_name(self, column: int) -> str:
+        """A field's name without those of the structs around it."""
+        return self.name(column).rpartition(".")[2] if self.is_nested else self.name(column)
+
+    @cached_property
+    def _roles_of_fields(self) -> set[str | None]:
+        return {parse_heading(self.own_name(column)).role for column in range(self.width)}
 
     def where(self, row: int, column: int | None = None) -> str:
         """A cell's place as the user sees it: lines count from 1, columns from 0."""
@@ -94,7 +120,7 @@ class Table:
             raise InputError(
                 f"{problem} is not a number. Correct it, or write NaN for a missing value. Units "
                 "belong in the header, totals and notes on lines that begin with #, and other "
-                "columns are left out with --columns or --skip-columns"
+                "columns are left out with --columns or --ignore-columns"
             )
         return self.values[:, column]
 
@@ -104,6 +130,14 @@ class Table:
                 f"{self.where(self.blanks[0])} follows a blank row, which without {lacking} may be "
                 "missing data or mere layout. Say which: --blank-rows gap or --blank-rows skip"
             )
+
+    def changes(self, column: int) -> Flags:
+        """Which rows differ from the one above, the first included."""
+        values = self.values[:, column]
+        differs = (values[1:] != values[:-1]) & ~(np.isnan(values[1:]) & np.isnan(values[:-1]))
+        if self.codes is not None:
+            differs |= self.codes[1:, column] != self.codes[:-1, column]
+        return np.append(True, differs)
 
     def categories(self, column: int) -> tuple[list[str], Ints]:
         """The distinct cells of a column as text, and each row's place among them or -1."""
@@ -119,13 +153,16 @@ class Table:
         return names, places
 
     def take(self, rows: Ints) -> Table:
-        """The table of some rows, which must be in order."""
+        """The table of some rows. Neighbours in order are not copied."""
+        is_next = np.diff(rows) == 1
+        which = slice(rows[0], rows[-1] + 1) if rows.size and is_next.all() else rows
+        follows_blank = np.isin(rows[1:], self.blanks) & is_next if self.blanks.size else []
         return replace(
             self,
-            values=self.values[rows],
-            codes=None if self.codes is None else self.codes[rows],
+            values=self.values[which],
+            codes=None if self.codes is None else self.codes[which],
             lines=self.lines if self.is_transposed else self._lines_of(rows),
-            blanks=np.flatnonzero(np.isin(rows, self.blanks)[1:] & (np.diff(rows) == 1)) + 1,
+            blanks=np.flatnonzero(follows_blank) + 1,
         )
 
     def _lines_of(self, rows: Ints) -> Ints:
@@ -147,6 +184,7 @@ class Table:
             blanks=self.blanks[:0],
             skipped=skip,
             is_transposed=True,
+            in_seconds=frozenset(),
         )
 
 

@@ -14,17 +14,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from renewal import InputError, Record
-from validation.io.columns.roles import find_roles
+from validation.io.columns.account import Column, list_columns
+from validation.io.columns.roles import LISTS, find_roles
 from validation.io.columns.states import Labels
+from validation.io.cropping import cropped
 from validation.io.event_lists import read_dwells, read_switches
 from validation.io.formats.registry import load
 from validation.io.limits import check_trace_count
-from validation.io.options import ReadOptions, choose
+from validation.io.options import ReadOptions, choose, flag_of
 from validation.io.recording import Gap, Recording, segments_by_trace
 from validation.io.table import Table
 from validation.io.trace_dwells import TraceDwells
 from validation.reading.pooling import pool
-from validation.reading.sampled_traces import Sampled
+from validation.reading.sampled_traces import SampledTraces
+
+_FOR_STORED_RECORDS = {"select", "resolution", "start", "end"}
 
 
 class _Source(NamedTuple):
@@ -34,6 +38,7 @@ class _Source(NamedTuple):
     analyse: Callable[[Sequence[int]], Iterable[TraceDwells]]
     labels: Labels
     metadata: dict[str, Any]
+    columns: Sequence[Column] = ()
 
 
 def read(source: Any, **options: Any) -> Record:
@@ -78,8 +83,19 @@ def read_recording(source: Any, **options: Any) -> Recording:
     ----------
     source : path, list of paths, array, data frame, dict of columns or Record
         What to read. Several files are pooled, and their traces named after them.
-    signal : {"state", "speed", "angle", "xy", "dwells", "switches"}, optional
-        What the numbers are: a value per frame, dwell times, or the times of switches.
+    **options
+        Any of the other parameters below.
+
+    Returns
+    -------
+    Recording
+        The record, what became of each trace and of each column, and the guesses.
+
+    Other Parameters
+    ----------------
+    signal : {"state", "speed", "angle", "xy", "level", "dwells", "switches"}, optional
+        What the numbers are: a value per frame, dwell times, or the times of switches. In a
+        `"level"`, any signal of two levels, the lower takes the place of CW.
     fps : float, optional
         Frames per second, if there is no time column.
     traces : {"rows", "columns"}, optional
@@ -90,6 +106,16 @@ def read_recording(source: Any, **options: Any) -> Recording:
         The traces to keep, by number or by name, as in `"0,1,6-9"`.
     columns : list of int or str, optional
         The columns that hold the signal.
+    ignore_columns : list of int or str, optional
+        Columns that do not matter, whatever they seem to hold.
+    roles : dict, optional
+        What columns of a list of dwell times hold, as in `{"status": "event"}`: `state`,
+        `duration`, `start`, `end`, `event` (1 if the end was seen), `censored` (1 if it was not),
+        `start_seen` or `count`.
+    group_by : list of int or str, optional
+        The column or columns that sort the rows into traces, or `"none"`.
+    start, end : float, optional
+        The times to keep, in seconds on the source's own clock: the flags `--from` and `--to`.
     time_column : int or str, optional
         The column of times or frame numbers, or `"none"`.
     unit : str, optional
@@ -102,6 +128,14 @@ def read_recording(source: Any, **options: Any) -> Recording:
         The names of the two states, the one in the place of CW first.
     first_state : str, optional
         The state that a list without states begins with.
+    gap_states : list of str, optional
+        Further states, such as `"Mixed"`, whose time is a gap.
+    repeats : {"gap", "merge"}, optional
+        Whether successive rows in one state have a gap between them, or are one dwell time.
+    short_dwells : {"merged", "deleted"}, default "merged"
+        Whether dwell times below `resolution` join their neighbours, or have left the list.
+    encoding : str, optional
+        The encoding of a text file that is not Unicode, such as `"cp1251"`.
     dataset : str, optional
         The Excel sheet, TDMS group, or MATLAB or NumPy variable.
     decimal : {"point", "comma"}, optional
@@ -119,16 +153,16 @@ def read_recording(source: Any, **options: Any) -> Recording:
     max_pause : float, default 1.0
         A pause longer than this, in seconds, is a gap.
 
-    Returns
-    -------
-    Recording
-        The record, what became of each trace, and the guesses.
-
     Raises
     ------
     InputError
         If the source is damaged, or ambiguous in a way that could change the result. The message
         names the option that settles it.
+
+    Warns
+    -----
+    ResultWarning
+        If successive rows repeat a state, or there is another reason to doubt the record.
 
     Examples
     --------
@@ -148,7 +182,8 @@ def read_recording(source: Any, **options: Any) -> Recording:
         loaded = load(item, settings)
         if isinstance(loaded, Record) and len(items) == 1:
             stored = loaded
-        opened = _open(loaded, settings, guesses)
+        file = os.fspath(item) if isinstance(item, str | os.PathLike) else None
+        opened = _open(loaded, file, settings, guesses)
         names = _unique([f"{prefix}: {n}" if prefix else n for n in opened.names])
         if prefix and len(names) == 1:
             names = [prefix]
@@ -156,22 +191,25 @@ def read_recording(source: Any, **options: Any) -> Recording:
         if settings.select is not None and (len(items) == 1 or len(names) > 1):
             places = choose(settings.select, _unique(opened.names), "--select")
         check_trace_count(len(found) + len(places), "the recording")
-        found += map(_renamed, opened.analyse(places), (names[place] for place in places))
+        traces = zip(opened.analyse(places), places, strict=True)
+        found += (_named(trace, names[place], file) for trace, place in traces)
         seen.append(opened._replace(analyse=lambda places: ()))  # frees the table
-        del opened, loaded
+        del opened, loaded, traces
     if settings.select is not None and len(items) > 1 and all(len(s.names) == 1 for s in seen):
         found = [found[i] for i in choose(settings.select, [f.name for f in found], "--select")]
     metadata = seen[0].metadata if len(seen) == 1 else {"sources": [s.metadata for s in seen]}
     recording = pool(found, _common_labels(items, seen), metadata, settings, guesses)
+    recording = replace(recording, columns=tuple(c for each in seen for c in each.columns))
     # Pooling groups segments by trace, which a record that is read whole need not be.
-    is_whole = stored is not None and settings.select is None and settings.resolution is None
+    is_whole = stored is not None and not settings.given().keys() & _FOR_STORED_RECORDS
     return replace(recording, _record=stored) if is_whole else recording
 
 
 def _settings(options: dict[str, Any]) -> ReadOptions:
     known = [option.name for option in fields(ReadOptions)]
     for name in options.keys() - set(known):
-        close = difflib.get_close_matches(name, known, n=1) or known
+        by_flag = [each for each in known if flag_of(each) == f"--{name.strip('_')}"]
+        close = by_flag or difflib.get_close_matches(name, known, n=1) or known
         raise InputError(f"there is no option {name!r}; choose from {', '.join(close)}")
     return ReadOptions(**options)
 
@@ -210,28 +248,51 @@ def _prefixes(items: Sequence[Any]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(item) for item in items]
 
 
-def _open(table: Table | Record, options: ReadOptions, guesses: list[str]) -> _Source:
+def _open(
+    table: Table | Record, file: str | None, options: ReadOptions, guesses: list[str]
+) -> _Source:
     if isinstance(table, Record):
-        if ignored := sorted(options.given().keys() - {"select", "resolution"}):
-            flags = ", ".join(f"--{name.replace('_', '-')}" for name in ignored)
+        if ignored := sorted(options.given().keys() - _FOR_STORED_RECORDS):
+            flags = ", ".join(map(flag_of, ignored))
             guesses.append(f"A stored record is read as it is, without {flags}.")
-        return _listed(_traces_of(table), table.labels, dict(table.metadata))
+        return _listed(_traces_of(table), table.labels, dict(table.metadata), options)
     guesses += table.notes
     layout = find_roles(table, options, guesses)
+    _require_options_to_apply(layout.signal, table.source, options, guesses)
     metadata = {"source": table.source, "signal": layout.signal, "read_options": options.given()}
-    if layout.signal not in ("dwells", "switches"):
-        sampled = Sampled(layout, options, guesses)
-        return _Source(sampled.names, sampled.analyse, sampled.labels, metadata)
-    reader = read_dwells if layout.signal == "dwells" else read_switches
-    traces, labels = reader(layout, options, guesses)
-    if options.fps:
-        traces = [replace(trace, frame_interval=1 / options.fps) for trace in traces]
-    return _listed(traces, labels, metadata)
+    if layout.signal in LISTS:
+        reader = read_dwells if layout.signal == "dwells" else read_switches
+        traces, labels = reader(layout, options, guesses)
+        if options.fps:
+            traces = [replace(trace, frame_interval=1 / options.fps) for trace in traces]
+        opened = _listed(traces, labels, metadata, options)
+    else:
+        sampled = SampledTraces(layout, options, guesses)
+        opened = _Source(sampled.names, sampled.analyse, sampled.labels, metadata)
+    return opened._replace(columns=list_columns(layout, file))
 
 
-def _listed(traces: Sequence[TraceDwells], labels: Labels, metadata: dict[str, Any]) -> _Source:
-    names = [trace.name for trace in traces]
-    return _Source(names, lambda places: [traces[place] for place in places], labels, metadata)
+def _require_options_to_apply(
+    signal: str, source: str, options: ReadOptions, guesses: list[str]
+) -> None:
+    if options.short_dwells == "deleted" and signal != "dwells":
+        raise InputError(
+            f"--short-dwells deleted is for a list of dwell times, but the signal of {source} is "
+            f"'{signal}', where a missed dwell joins its neighbours. Leave it out"
+        )
+    applies = {"repeats": LISTS, "gap_states": ("state", *LISTS)}
+    for name in sorted(applies.keys() & options.given().keys()):
+        if signal not in applies[name]:
+            guesses.append(f"{flag_of(name)} does not bear on the signal '{signal}'.")
+
+
+def _listed(
+    traces: Sequence[TraceDwells], labels: Labels, metadata: dict[str, Any], options: ReadOptions
+) -> _Source:
+    def analyse(places: Sequence[int]) -> list[TraceDwells]:
+        return [cropped(traces[i], *options.span) if options.span else traces[i] for i in places]
+
+    return _Source([trace.name for trace in traces], analyse, labels, metadata)
 
 
 def _traces_of(record: Record) -> list[TraceDwells]:
@@ -239,9 +300,11 @@ def _traces_of(record: Record) -> list[TraceDwells]:
         TraceDwells(
             name,
             own,
-            [Gap(a.end, max(a.end, b.start), "gap") for a, b in pairwise(own)],
-            record.frame_interval,
-            record.dead_time,
+            [Gap(a.end, max(a.end, b.start), "gap") for a, b in pairwise(own) if record.ordered],
+            record.resolutions[name].frame_interval,
+            record.resolutions[name].dead_time,
+            short_dwells=record.short_dwells,
+            ordered=record.ordered,
         )
         for name, own in segments_by_trace(record).items()
     ]
@@ -253,10 +316,11 @@ def _unique(names: Sequence[str]) -> list[str]:
     return [f"{name} [{i}]" if counts[name] > 1 else name for i, name in enumerate(names)]
 
 
-def _renamed(trace: TraceDwells, name: str) -> TraceDwells:
-    if name == trace.name:
-        return trace
-    return replace(trace, name=name, segments=[replace(s, trace=name) for s in trace.segments])
+def _named(trace: TraceDwells, name: str, file: str | None) -> TraceDwells:
+    segments = trace.segments
+    if name != trace.name:
+        segments = [replace(segment, trace=name) for segment in segments]
+    return replace(trace, name=name, segments=segments, file=file)
 
 
 def _common_labels(items: Sequence[Any], sources: Sequence[_Source]) -> Labels:

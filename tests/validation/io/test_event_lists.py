@@ -52,7 +52,9 @@ def test_own_labels_are_kept_and_can_be_ordered(save):
 
 @pytest.mark.parametrize("hole", ["CCW,NaN", "CCW,", "CCW,N/A", ",1.5", "CCW,0", ""])
 def test_a_missing_interval_is_a_gap_that_joins_nothing(save, hole):
-    recording = read_recording(save(f"state,duration_s\nCCW,1\nCW,2\n{hole}\nCW,3\nCCW,4\n"))
+    recording = read_recording(
+        save(f"state,duration_s\nCCW,1\nCW,2\n{hole}\nCW,3\nCCW,4\n"), repeats="gap"
+    )
     assert outline(recording.record) == [(False, [1, 2]), (True, [3, 4])]
     assert len(recording.traces[0].gaps) == 1
     assert "1 gap" in recording.traces[0].reason

@@ -161,14 +161,14 @@ def test_rounded_time_stamps_of_one_camera_give_one_frame_interval(save):
     assert record.intervals("cw") / record.frame_interval == pytest.approx(9)
 
 
-def test_files_at_different_rates_are_pooled_at_the_coarser_one(save):
+def test_files_at_different_rates_keep_each_its_own(save):
     paths = [
         save("time_s,state\n" + "".join(f"{i / n},{i // n % 2}\n" for i in range(400)), f"{n}.csv")
         for n in (10, 50)
     ]
     recording = read_recording(paths)
-    assert (recording.record.frame_interval, recording.record.dead_time) == (None, 0.1)
-    assert any("differ in frame rate" in guess for guess in recording.guesses)
+    frames = [own.frame_interval for own in recording.record.resolutions.values()]
+    assert frames == pytest.approx([0.1, 0.02])
 
 
 @pytest.mark.parametrize(

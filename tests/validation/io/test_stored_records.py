@@ -95,7 +95,7 @@ def test_a_csv_saved_again_by_a_spreadsheet_keeps_its_metadata(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "format version 2.*upgrade"),
+        ('"format_version": 1', '"format_version": 3', "format version 3.*upgrade"),
         (",1.5,", ",-1.5,", "line 4.*not positive"),
         ("0,CCW", "0,CW", "line 4 is not the next dwell time"),
         ('"labels"', '"names"', "stored record .it lacks 'labels'"),

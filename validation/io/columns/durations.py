@@ -1,26 +1,26 @@
-"""The columns of a list of events: durations, times, and marks of censoring."""
+"""The columns of a list of events: durations and times."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from renewal import InputError
 from validation.io.columns.clock import frame_seconds
-from validation.io.columns.roles import ColumnRoles
-from validation.io.headers import SECONDS, fold, parse_heading, unit_factor
+from validation.io.headers import SECONDS, fold, unit_factor
 from validation.io.options import ReadOptions
 from validation.io.table import Flags, Floats, Ints, Table
-
-_YES_NO = {"1": True, "yes": True, "y": True, "0": False, "no": False, "n": False}
 
 
 def seconds_per_unit(table: Table, column: int, options: ReadOptions, guesses: list[str]) -> float:
     """Seconds per unit of a column of durations or of switch times."""
     name = table.name(column)
-    heading = parse_heading(name)
+    if column in table.in_seconds:
+        return 1.0
+    heading = table.heading(column)
     stated = heading.unit or ("frames" if heading.role == "frame" else None)
     if given := options.unit or options.time_unit:
         factor = unit_factor(given, SECONDS, "--unit" if options.unit else "--time-unit")
@@ -37,9 +37,19 @@ def seconds_per_unit(table: Table, column: int, options: ReadOptions, guesses: l
     return frame_seconds(table, name, options) if math.isnan(factor) else factor
 
 
-def read_durations(table: Table, column: int, options: ReadOptions, guesses: list[str]) -> Floats:
+def read_durations(
+    table: Table, column: int, options: ReadOptions, guesses: list[str], units: int | None = None
+) -> Floats:
+    """In seconds. `units` is a column that gives each row's unit."""
     values = check_durations(table.numbers(column), table, column, guesses)
-    return values * seconds_per_unit(table, column, options, guesses)
+    if units is None or column in table.in_seconds:
+        return values * seconds_per_unit(table, column, options, guesses)
+    names, places = table.categories(units)
+    factors = [SECONDS[fold(name)] for name in names]
+    factors = [
+        frame_seconds(table, table.name(column), options) if math.isnan(f) else f for f in factors
+    ]
+    return values * np.array([*factors, np.nan])[places]
 
 
 def check_durations(durations: Floats, table: Table, column: int, guesses: list[str]) -> Floats:
@@ -64,18 +74,18 @@ def read_times(table: Table, column: int) -> Floats:
             f"{table.where(late, column)}: the time "
             f"{'runs backwards' if times[late] < times[early] else 'stands still'}, from "
             f"{times[early]:.12g} to {times[late]:.12g}. Times must rise. Correct it; if these "
-            "are durations, give --signal dwells"
+            "are durations, give --signal dwells; if of several traces, --group-by"
         )
     return np.where(np.isfinite(times), times, np.nan)
 
 
-def with_blanks(values: Floats, table: Table, options: ReadOptions) -> Floats:
+def with_blanks(values: Any, table: Table, options: ReadOptions, blank: Any = np.nan) -> Any:
     """In a list without states, a blank row that hides an entry would swap all later states."""
     table.require_blank_rule(options.blank_rows, "a column of states")
-    return np.insert(values, table.blanks, np.nan) if options.blank_rows == "gap" else values
+    return np.insert(values, table.blanks, blank) if options.blank_rows == "gap" else values
 
 
-def without_repeats(
+def without_duplicates(
     table: Table, rows: Ints | slice, columns: list[int], guesses: list[str]
 ) -> tuple[Table, Ints | slice]:
     """Drop a row that lists the event above it again: the same start, state and length."""
@@ -103,7 +113,7 @@ def read_starts(
     guesses: list[str],
 ) -> tuple[Floats, Flags]:
     """The start times in seconds, and which dwell times begin after a gap."""
-    has_unit = options.time_unit or parse_heading(table.name(start)).unit in SECONDS
+    has_unit = options.time_unit or table.heading(start).unit in SECONDS
     if has_unit and duration is not None:
         options = replace(options, unit=None)
     unit_column = start if has_unit or duration is None else duration
@@ -125,27 +135,3 @@ def read_starts(
             "before the last one ends. Correct it, or give the start times' unit with --time-unit"
         )
     return starts, np.append(False, slack > tolerance)
-
-
-def read_ends_seen(layout: ColumnRoles, table: Table) -> tuple[Flags, Flags]:
-    """Which dwell times were seen to begin and to end, if the table says."""
-
-    def flags(role: str, default: bool) -> Flags:
-        if not (columns := layout.having(role)):
-            return np.full(table.height, default)
-        names, places = table.categories(columns[0])
-        meanings = [_YES_NO.get(fold(name)) for name in names]
-        if None in meanings:
-            row = int(np.argmax(places == meanings.index(None)))
-            raise InputError(
-                f"{table.where(row, columns[0])}: {table.text(row, columns[0])[:60]!r} must be "
-                "1 or 0, true or false, or yes or no"
-            )
-        return np.array([*meanings, default], dtype=bool)[places]
-
-    start_seen, end_seen = flags("start_seen", True), flags("end_seen", True)
-    censored = flags("censored", False)
-    # The watch began within a dwell time that is marked as censored and has a successor.
-    if table.height > 1 and censored[0] and not censored[1]:
-        start_seen[0] = censored[0] = False
-    return start_seen, end_seen & ~censored

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from renewal import InputError
+from validation.io.columns import trackmate
+from validation.io.columns.grouping import Group, find_grouping, split
+from validation.io.columns.list_roles import roles_in_a_list
+from validation.io.columns.patterns import rises_evenly
 from validation.io.columns.states import KNOWN_STATES, state_in_name
+from validation.io.columns.written_times import with_seconds
 from validation.io.headers import SECONDS, fold, parse_heading, words
 from validation.io.limits import check_trace_count
-from validation.io.options import SIGNALS, ReadOptions, choose, listing
-from validation.io.table import Ints, Table
+from validation.io.options import SIGNALS, ReadOptions, choose, items, listing
+from validation.io.table import Table
 
+LISTS = ("dwells", "switches")
+MARKS = ("start_seen", "end_seen", "censored", "event", "count")
+_BOOKKEEPING = ("time", "frame", "index", "trace", "segment", "unit", "unclear", *MARKS)
 _SHORTEST_TRACE = 16
-_BOOKKEEPING = ("time", "frame", "index", "trace", "start_seen", "end_seen", "censored")
 _QUALIFIERS = frozenset(
     re.findall(
         r"\w+",
@@ -30,44 +38,63 @@ _SIGNAL_ROLES = {"state": ("state",), "speed": ("speed",), "angle": ("angle",), 
 
 @dataclass(frozen=True)
 class ColumnRoles:
-    """`roles` has the role of every column in play; `chosen` the columns given by the user."""
+    """`roles` has what each column in play could be, and `used` what the reading made of it.
+
+    `chosen` are the columns that the user gave, and `grouping` those that name the traces.
+    """
 
     table: Table
     signal: str
     roles: dict[int, str | None]
     chosen: list[int]
     time: int | None
-    trace: int | None
+    grouping: list[int]
+    groups: list[Group]
+    used: dict[int, str] = field(default_factory=dict)
 
     def having(self, *roles: str) -> list[int]:
         return [column for column, role in self.roles.items() if role in roles]
+
+    def first(self, role: str) -> int | None:
+        return next(iter(self.having(role)), None)
 
     def candidates(self) -> list[int]:
         """The columns that could hold a signal."""
         return self.chosen or [
             column
             for column, role in self.roles.items()
-            if role not in _BOOKKEEPING and column not in (self.time, self.trace)
+            if role not in _BOOKKEEPING and column != self.time
         ]
-
-    def groups(self) -> Iterator[tuple[str | None, Table, Ints | slice]]:
-        """The name, table and rows of each trace of a long table, or else the whole table."""
-        if self.trace is None:
-            yield None, self.table, slice(None)
-            return
-        names, places = self.table.categories(self.trace)
-        check_trace_count(len(names), self.table.source)
-        if places[0] < 0:
-            raise InputError(f"{self.table.where(0, self.trace)} is empty; name the trace")
-        # Sheets often name a trace on its first row only.
-        places = places[np.maximum.accumulate(np.where(places < 0, 0, np.arange(places.size)))]
-        order = np.argsort(places, kind="stable")
-        parts = np.split(order, np.flatnonzero(np.diff(places[order])) + 1)
-        for rows in sorted(parts, key=lambda rows: rows[0]):
-            yield names[places[rows[0]]], self.table.take(rows), rows
 
 
 def find_roles(table: Table, options: ReadOptions, guesses: list[str]) -> ColumnRoles:
+    table, roles = _roles_by_name(table, options, guesses)
+    chosen = [] if options.columns is None else _choose(options.columns, table, "--columns")
+    stated = {_choose([n], table, "--roles")[0]: role for n, role in options.stated_roles.items()}
+    roles = {c: None if role in stated.values() else role for c, role in roles.items()} | stated
+    sorting = _find_grouping(table, roles, [*chosen, *stated], options)
+    roles = {c: None if role == "trace" else role for c, role in roles.items()}
+    roles |= dict.fromkeys(sorting, "trace")
+    time = None
+    if options.time_column is not None and not _is_none(options.time_column):
+        time = _choose([options.time_column], table, "--time-column")[0]
+        roles[time] = "frame" if roles.get(time) == "frame" else "time"
+    table, roles = with_seconds(table, roles, chosen, options)
+    if options.time_column is None and not table.clocks:
+        time = _find_time_column(table, roles, chosen, options, guesses)
+    signal = options.signal or _find_signal(table, roles, chosen, time, options)
+    if options.signal is None:
+        guesses.append(f"The header and the values show that the signal is '{signal}' (--signal).")
+    if signal in LISTS:
+        roles |= roles_in_a_list(table, roles, [*chosen, *stated])
+    groups = split(table, sorting, guesses)
+    return ColumnRoles(table, signal, roles, chosen, time, sorting, groups)
+
+
+def _roles_by_name(
+    table: Table, options: ReadOptions, guesses: list[str]
+) -> tuple[Table, dict[int, str | None]]:
+    """The table with a trace in each column, and the columns that the user has not put aside."""
     if options.skip_columns >= table.width:
         raise InputError(
             f"--skip-columns is {options.skip_columns}, but {table.source} has only "
@@ -79,25 +106,47 @@ def find_roles(table: Table, options: ReadOptions, guesses: list[str]) -> Column
         if not table.height:
             raise InputError(f"{table.source} has only one column; leave out --traces rows")
     check_trace_count(table.width, table.source)
+    table, roles = trackmate.as_tracks(table, guesses) or (
+        table,
+        {column: _role(table, column) for column in range(table.width)},
+    )
+    aside = set(range(first))
+    for name in items(options.ignore_columns):
+        try:
+            aside.update(_choose([name], table, "--ignore-columns"))
+        except InputError:  # it may be in another of the files
+            guesses.append(f"{table.source} has no column {name!r} to ignore.")
+    if table.names:
+        aside.update(c for c in roles if not table.names[c].strip() and table.is_empty(c))
+    return table, {column: role for column, role in roles.items() if column not in aside}
+
+
+def _choose(wanted: Any, table: Table, flag: str) -> list[int]:
+    """Columns by number or by name, which may lack its unit and its struct if it stays clear."""
     names = [table.name(column) for column in range(table.width)]
-    roles = {
-        column: _role(table, column)
-        for column in range(first, table.width)
-        if not (table.names and not table.names[column].strip() and table.is_empty(column))
-    }
-    chosen = [] if options.columns is None else choose(options.columns, names, "--columns")
-    trace = _find_trace_column(table, roles, chosen)
-    roles = {c: None if r == "trace" and c != trace else r for c, r in roles.items()}
-    if options.time_column is None:
-        time = _find_time_column(table, roles, chosen, options, guesses)
-    elif str(options.time_column).lower() == "none":
-        time = None
-    else:
-        time = choose([options.time_column], names, "--time-column")[0]
-    signal = options.signal or _find_signal(table, roles, chosen, time, options)
-    if options.signal is None:
-        guesses.append(f"The header and the values show that the signal is '{signal}' (--signal).")
-    return ColumnRoles(table, signal, roles, chosen, time, trace)
+    stems = [fold(parse_heading(table.own_name(column)).stem) for column in range(table.width)]
+    known = set(map(fold, names))
+    wanted = [
+        names[stems.index(fold(item))]
+        if fold(item) not in known and not item.isdecimal() and stems.count(fold(item)) == 1
+        else item
+        for item in items(wanted)
+    ]
+    return choose(wanted, names, flag)
+
+
+def _is_none(option: Any) -> bool:
+    return isinstance(option, str) and option.lower() == "none"
+
+
+def _find_grouping(
+    table: Table, roles: dict[int, str | None], taken: Sequence[int], options: ReadOptions
+) -> list[int]:
+    if options.group_by is not None:
+        return [] if _is_none(options.group_by) else _choose(options.group_by, table, "--group-by")
+    has_signal = bool(taken) or any(role not in (*_BOOKKEEPING, None) for role in roles.values())
+    free = {column: role for column, role in roles.items() if column not in taken}
+    return find_grouping(table, free, has_signal) if len(roles) > 1 else []
 
 
 def signal_columns(layout: ColumnRoles, guesses: list[str]) -> list[int]:
@@ -105,16 +154,17 @@ def signal_columns(layout: ColumnRoles, guesses: list[str]) -> list[int]:
     if layout.chosen:
         return layout.chosen
     table, candidates = layout.table, layout.candidates()
-    named = [c for c in candidates if layout.roles[c] in _SIGNAL_ROLES[layout.signal]]
+    named = [c for c in candidates if layout.roles[c] in _SIGNAL_ROLES.get(layout.signal, ())]
     columns = named or [
         column
         for column in candidates
         if not table.is_empty(column)
         and (layout.signal == "state" or not table.is_text(column))
-        and not (layout.signal != "angle" and _rises_evenly(table, column))
+        and not (layout.signal != "angle" and rises_evenly(table, column))
     ]
+    columns = [column for column in columns if column in table.clocks] or columns
     if len(columns) > 1 and not table.is_transposed:
-        _require_alike(table, columns)
+        _require_alike(table, columns, same_words=layout.signal == "level")
         if layout.signal != "xy":
             which = f", {listing([table.name(c) for c in columns], 4)}," if table.names else ""
             guesses.append(f"Each of {len(columns)} columns{which} is a trace (--columns).")
@@ -122,19 +172,21 @@ def signal_columns(layout: ColumnRoles, guesses: list[str]) -> list[int]:
         for column in candidates:
             table.numbers(column)
         raise InputError(f"{table.source} has no column of {layout.signal}. Name it with --columns")
-    ignored = set(candidates) - set(columns)
-    if names := [table.name(c) for c in sorted(ignored) if table.names or not table.is_empty(c)]:
-        guesses.append(f"Ignored the column(s) {listing(names)} (--columns).")
     return columns
 
 
-def _require_alike(table: Table, columns: list[int]) -> None:
-    """`speed` beside `speed_sd` or `smoothed speed` is one cell, and must not pass for two."""
+def _require_alike(table: Table, columns: list[int], *, same_words: bool) -> None:
+    """`speed` beside `speed_sd` or `smoothed speed` is one cell, and must not pass for two.
+
+    Any name will do for a level, so there only `same_words`, as in `E 1` and `E 2`, make traces.
+    """
     names = [table.name(column) for column in columns]
     headings = [parse_heading(name) for name in names]
     qualified = {frozenset(words(heading.stem)) & _QUALIFIERS for heading in headings}
     stems = {fold(heading.stem) for heading in headings}
-    if len(qualified) > 1 or len({(fold(h.stem), h.unit) for h in headings}) > len(stems):
+    phrases = {re.sub(r"\d+|(?<=[\W_])\w$", "", stem).strip(" _") for stem in stems}
+    has_two_units = len({(fold(h.stem), h.unit) for h in headings}) > len(stems)
+    if len(qualified) > 1 or has_two_units or (same_words and len(phrases) > 1):
         raise InputError(
             f"{table.source} has the columns {listing(names)}, which seem to be versions of one "
             "trace rather than several traces. Name those to fit with --columns"
@@ -164,25 +216,12 @@ def _has_row_traces(table: Table, options: ReadOptions, guesses: list[str]) -> b
 
 
 def _role(table: Table, column: int) -> str | None:
-    name = table.names[column] if table.names else ""
-    role = parse_heading(name).role
-    if role in (None, "state") and table.word_rows(column).size:
-        first = table.text(int(table.word_rows(column)[0]), column)
-        return "state" if fold(first) in KNOWN_STATES else role
-    if table.names and not name.strip() and column == 0 and not table.is_transposed:
+    role = table.heading(column).role
+    if role in (None, "state", "event") and (rows := table.word_rows(column)).size:
+        return "state" if fold(table.text(int(rows[0]), column)) in KNOWN_STATES else role
+    if table.names and not table.names[column].strip() and column == 0 and not table.is_transposed:
         return "index"
     return role
-
-
-def _find_trace_column(table: Table, roles: dict[int, str | None], chosen: list[int]) -> int | None:
-    """A column such as `cell` that sorts rows into traces, and is not itself a trace."""
-    others = [role for role in roles.values() if role not in (*_BOOKKEEPING, None)]
-    for column, role in roles.items():
-        if role == "trace" and column not in chosen and (others or chosen):
-            values = table.values[:, column]
-            if not np.any(values % 1 > 0):
-                return column
-    return None
 
 
 def _find_time_column(
@@ -194,7 +233,8 @@ def _find_time_column(
 ) -> int | None:
     free = {c: role for c, role in roles.items() if c not in chosen and not table.is_empty(c)}
     times = [column for column, role in free.items() if role == "time"]
-    if options.signal not in ("switches", "dwells") and any(
+    times = [column for column in times if column not in table.in_seconds] or times
+    if options.signal not in LISTS and any(
         not np.array_equal(table.values[:, times[0]], table.values[:, other], equal_nan=True)
         for other in times[1:]
     ):
@@ -204,30 +244,17 @@ def _find_time_column(
         )
     if named := times or [column for column, role in free.items() if role == "frame"]:
         return named[0]
-    first = next(iter(free), None)
-    if first is None or len(roles) < 2 or options.signal in ("dwells", "switches"):
+    first = next((column for column, role in free.items() if role != "trace"), None)
+    if first is None or len(roles) < 2 or options.signal in LISTS:
         return None
     # A column in seconds that does not rise holds durations.
-    in_seconds = parse_heading(table.name(first)).unit in SECONDS
+    in_seconds = table.heading(first).unit in SECONDS
     rises = np.mean(np.diff(table.values[:2000, first], prepend=-np.inf) > 0) > 0.9
     is_state = state_in_name(table.name(first), options.label_names)
-    if not (free[first] or is_state) and ((in_seconds and rises) or _rises_evenly(table, first)):
+    if not (free[first] or is_state) and ((in_seconds and rises) or rises_evenly(table, first)):
         guesses.append(f"Column {table.name(first)!r} is the time (--time-column).")
         return first
     return None
-
-
-def _rises_evenly(table: Table, column: int) -> bool:
-    """Whether a column keeps time. An unwrapped angle rises too, but not evenly."""
-    values = table.values[:2000, column]
-    steps = np.diff(values[np.isfinite(values)])
-    if steps.size < 3 or not (step := np.median(steps)) > 0:
-        return False
-    # Rounded times take steps of just two sizes.
-    sizes = np.unique(np.round(steps / step, 4), return_counts=True)[1]
-    is_rounded = np.sort(sizes)[-2:].sum() > 0.9 * steps.size
-    is_even = np.mean(np.abs(steps / step - 1) < 0.02) > 0.9
-    return bool((is_even or is_rounded) and np.mean(steps > 0) > 0.95)
 
 
 def _find_signal(
@@ -238,9 +265,9 @@ def _find_signal(
     options: ReadOptions,
 ) -> str:
     columns = chosen or [column for column in roles if column != time]
-    present = {_role(table, column) for column in columns}
-    stems = {fold(parse_heading(table.name(column)).stem) for column in columns}
-    has_clock = time is not None or options.fps is not None
+    present = {roles.get(column, _role(table, column)) for column in columns}
+    stems = {fold(table.heading(column).stem) for column in columns}
+    has_clock = time is not None or options.fps is not None or bool(table.clocks)
     if "duration" in present or {"start", "end", "state"} <= present:
         return "dwells"
     if len(
@@ -251,8 +278,10 @@ def _find_signal(
         return "switches"
     found = [signal for signal, needed in _SIGNAL_ROLES.items() if present >= set(needed)]
     if found == ["state"]:
-        state = next(column for column in columns if _role(table, column) == "state")
-        if not has_clock and any(parse_heading(table.name(c)).unit in SECONDS for c in columns):
+        state = next(
+            column for column in columns if roles.get(column, _role(table, column)) == "state"
+        )
+        if not has_clock and any(table.heading(c).unit in SECONDS for c in columns):
             return "dwells"
         # A table of events names each state once; a sampled trace repeats it.
         places = table.take(np.arange(min(table.height, 200))).categories(state)[1]

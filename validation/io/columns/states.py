@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,13 +11,14 @@ from numpy.typing import NDArray
 
 from renewal import InputError
 from validation.io.headers import fold, words
-from validation.io.options import ReadOptions, listing
+from validation.io.options import ReadOptions, items, listing
 from validation.io.table import Table
 
 States = NDArray[np.int8]
 Labels = tuple[str, str]
 CW, CCW, UNKNOWN = 1, 0, -1
 DIRECTIONS: Labels = ("CW", "CCW")
+LEVELS: Labels = ("low", "high")
 
 _SYNONYMS = {"clockwise": "cw", "acw": "ccw"} | {
     f"{prefix}{hyphen}clockwise": "ccw"
@@ -34,8 +36,13 @@ def state_key(label: str) -> str:
     return _SYNONYMS.get(key, key)
 
 
+def _as_in_a_table(label: str) -> str:
+    """The key of a state that may be a number, such as 2.0."""
+    return f"{float(label):.15g}" if re.fullmatch(r"[-+]?\d+\.\d*", label) else state_key(label)
+
+
 def given_labels(options: ReadOptions) -> Labels:
-    first, second = options.label_names or DIRECTIONS
+    first, second = options.label_names or (LEVELS if options.signal == "level" else DIRECTIONS)
     return first, second
 
 
@@ -59,19 +66,26 @@ def read_states(
         for name, count in zip(names, np.bincount(places + 1)[1:], strict=False):
             counts[name] = counts.get(name, 0) + int(count)
     spellings: dict[str, str] = {}
+    gaps = dict.fromkeys(map(_as_in_a_table, items(options.gap_states)), UNKNOWN)
     for name in sorted(counts, key=lambda name: -counts[name]):
-        spellings.setdefault(state_key(name), name)
+        if state_key(name) not in gaps:
+            spellings.setdefault(state_key(name), name)
     meanings, labels = assign_states(spellings, options, guesses)
     if "1" in meanings and not (options.labels and "1" in options.label_names):
         require_sign_as_named(table, columns, meanings["1"], options)
-    states = []
+    states, meanings = [], meanings | gaps
     for column, (names, places) in zip(columns, parsed, strict=True):
         if strange := [i for i, name in enumerate(names) if state_key(name) not in meanings]:
             row = int(np.flatnonzero(np.isin(places, strange))[0])
+            third = table.text(row, column)[:60]
+            remedy = f"Correct it, or make it a gap with --gap-states {shlex.quote(third)}"
+            if not meanings.keys() & spellings.keys():
+                remedy = "Give --labels as the file spells them, and if need be its --encoding"
+            elif not options.labels:
+                remedy += "; --labels names the two states"
             raise InputError(
-                f"{table.where(row, column)}: {table.text(row, column)[:60]!r} is neither "
-                f"{labels[0]!r} nor {labels[1]!r}; the states are {listing(list(counts), 6)}. "
-                "Correct it, write NaN for an unknown state, or name the two with --labels"
+                f"{table.where(row, column)}: {third!r} is neither {labels[0]!r} nor "
+                f"{labels[1]!r}; the states are {listing(list(counts), 6)}. {remedy}"
             )
         lookup = [*(meanings[state_key(name)] for name in names), UNKNOWN]
         states.append(np.array(lookup, dtype=np.int8)[places])
@@ -85,7 +99,7 @@ def require_sign_as_named(
     keys = [state_key(label) for label in given_labels(options)]
     assumed = keys[0] if one == CW else keys[1]
     for column in () if options.positive else columns:
-        said = [state_key(word) for word in words(table.name(column))]
+        said = [state_key(word) for word in words(table.own_name(column))]
         named = [word for word in said if word in keys]
         values = [word for word in said if word in ("0", "1")]
         if len(named) == len(values) and "0" in values:

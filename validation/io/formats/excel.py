@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from renewal import InputError
-from validation.io.cell_values import find_decimal_mark, is_number
+from validation.io.cell_values import find_decimal_mark
 from validation.io.formats.file_format import (
     ZIP_MARK,
     FileFormat,
@@ -24,11 +25,14 @@ from validation.io.options import ReadOptions
 from validation.io.table import CellParser, Table
 from validation.io.text_tables.preamble import find_preamble
 from validation.io.text_tables.rows import assemble, parse_rows
+from validation.io.time_text import is_value
 
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _MEMBERS = (b"[Content_Types]", b"xl/", b"docProps")
 _CELL_BYTES = 32
 _CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+_FILLED = re.compile(rb'<c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*><(?!/c>)')
+_WORTH_A_LOOK = 2**29
 
 
 def _recognises(head: bytes, suffix: str) -> bool:
@@ -81,33 +85,45 @@ def _read(path: Path, options: ReadOptions) -> Table:
     names = names and [name.removesuffix("e0") if name[:1].isdigit() else name for name in names]
     if is_clear and len(sheets) > 1:
         notes.append(f"{path.name}: read sheet {name!r}, the only one of numbers (--dataset).")
-    return assemble([block], path.name, names, parser, notes, "row")
+    table = assemble([block], path.name, names, parser, notes, "row")
+    return replace(table, unread={other: "another sheet" for other in sheets if other != name})
 
 
 def _check_sizes(path: Path) -> None:
-    """One stray cell in a far corner makes a sheet as large as if it were full."""
+    """One stray value in a far corner makes a sheet as large as if it were full.
+
+    The extent that a sheet declares also counts the empty cells that are merely formatted.
+    """
     with zipfile.ZipFile(path) as archive:
         check_unpacked_size(sum(member.file_size for member in archive.infolist()), path.name)
         for name in archive.namelist():
             with archive.open(name) as file:
                 corner = _CORNER.search(file.read(4096))
-            if corner:
-                letters = enumerate(reversed(corner[1]))
-                width = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
-                source = f"{path.name}, with a cell at {(corner[1] + corner[2]).decode()},"
-                check_unpacked_size(_CELL_BYTES * width * int(corner[2]), source)
+            if not corner or _size([corner.groups()]) < _WORTH_A_LOOK:
+                continue
+            if cells := _FILLED.findall(archive.read(name)):
+                far = max(cells, key=lambda cell: _size([cell]))
+                source = f"{path.name}, with a cell at {b''.join(far).decode()},"
+                check_unpacked_size(_size(cells), source)
+
+
+def _size(cells: Sequence[Sequence[bytes]]) -> int:
+    """The bytes of a sheet that reaches all these cells, each a column's letters and a row."""
+    letters = enumerate(reversed(max((len(column), column) for column, _ in cells)[1]))
+    width = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
+    return _CELL_BYTES * width * max(int(row) for _, row in cells)
 
 
 def _has_numbers(sheet: Any) -> bool:
     """Whether a sheet is a table, and not a page of notes."""
     rows = sheet.to_python(nrows=200)
-    return sum(any(is_number(_cell_text(cell)) for cell in row[:40]) for row in rows) > 2
+    return sum(any(is_value(_cell_text(cell)) for cell in row[:40]) for row in rows) > 2
 
 
 def _cell_text(cell: Any) -> str:
-    """A cell as text in which a number cannot be taken for thousands."""
+    """A cell as text in which a number cannot be taken for thousands, and a time has its unit."""
     if isinstance(cell, timedelta):
-        cell = cell.total_seconds()
+        return f"{cell.total_seconds():.6f} s"
     if not isinstance(cell, float):
         return str(cell)
     text = repr(cell).removesuffix(".0")

@@ -12,7 +12,7 @@ import numpy as np
 from renewal import InputError, Record
 from renewal.support.text import read_bytes
 from validation.io import arrays
-from validation.io.formats import excel, matlab, npy, npz, tdms, text, unreadable
+from validation.io.formats import excel, matlab, npy, npz, parquet, tdms, text, unreadable
 from validation.io.formats.file_format import FileFormat, NumberedRows
 from validation.io.headers import fold
 from validation.io.options import ReadOptions, listing
@@ -26,6 +26,7 @@ FORMATS = (
     npz.FORMAT,
     matlab.FORMAT,
     tdms.FORMAT,
+    parquet.FORMAT,
     unreadable.FORMAT,
     text.FORMAT,
 )

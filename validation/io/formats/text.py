@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from renewal import Record
-from renewal.support.text import find_encoding, read_bytes, read_text, read_text_and_encoding
+from renewal.support.text import find_encoding, read_bytes, read_text_and_encoding
 from validation.io import stored_records
 from validation.io.formats.file_format import FileFormat, NumberedRows
 from validation.io.options import ReadOptions
@@ -17,6 +17,7 @@ from validation.io.text_tables.rows import Block, assemble, parse_rows, split_ro
 
 _HEAD_BYTES = 2**20
 _HEAD_LINES = 400
+_FEWEST_LINES = 30
 _CHUNK = 2**17
 
 
@@ -26,10 +27,12 @@ def _read(path: Path, options: ReadOptions) -> Table | Record:
         return stored_records.read_csv(path)
     if table := _read_plain_numbers(path, head, options):
         return table
-    text, encoding = read_text_and_encoding(path)
+    text, encoding = _decode(path, options)
     dialect = find_dialect(text[: _end_of_lines(text, _HEAD_LINES)].split("\n"), path.name, options)
-    if not encoding.startswith("utf"):
-        dialect.notes.append(f"{path.name} is not Unicode, and was read as {encoding}.")
+    if not (encoding.startswith("utf") or options.encoding):
+        dialect.notes.append(
+            f"{path.name} is not Unicode, and was read as {encoding} (--encoding)."
+        )
     parser, blocks = CellParser(dialect.decimal), []
     for first, chunk in _chunks(text, dialect.skip):
         if (values := numbers_in_text(chunk, dialect)) is not None:
@@ -41,14 +44,23 @@ def _read(path: Path, options: ReadOptions) -> Table | Record:
     return assemble(blocks, path.name, dialect.names, parser, dialect.notes, "line")
 
 
+def _decode(path: Path, options: ReadOptions) -> tuple[str, str]:
+    return read_text_and_encoding(path, encoding=options.encoding, expected=options.quoted_words)
+
+
 def _read_plain_numbers(path: Path, head: bytes, options: ReadOptions) -> Table | None:
     """A large file of plain numbers, without its text in memory; None for any other."""
     lines = head.replace(b"\r\n", b"\n").split(b"\n", _HEAD_LINES)
-    if len(head) < _HEAD_BYTES or len(lines) <= _HEAD_LINES:
+    if len(head) < _HEAD_BYTES or len(lines) <= _FEWEST_LINES:
         return None
     sample = b"\n".join(lines[:-1])
-    encoding = find_encoding(sample)
-    if encoding not in ("utf-8", "utf-8-sig", "cp1252") or b"\r" in sample or b"\0" in sample:
+    encoding = find_encoding(sample, options.quoted_words)
+    if (
+        options.encoding
+        or encoding not in ("utf-8", "utf-8-sig", "cp1252")
+        or b"\r" in sample
+        or b"\0" in sample
+    ):
         return None
     dialect = find_dialect(sample.decode(encoding, "replace").split("\n"), path.name, options)
     if (values := numbers_in_file(path, dialect, encoding)) is None:
@@ -81,7 +93,7 @@ def _chunks(text: str, skip: int) -> Iterator[tuple[int, str]]:
 
 def _possible_rows(path: Path, options: ReadOptions) -> Iterator[NumberedRows]:
     """The cells under each delimiter. Spaces come last, since names have them too."""
-    lines = read_text(path).split("\n")
+    lines = _decode(path, options)[0].split("\n")
     for delimiter in sorted(DELIMITERS, key=lambda delimiter: (delimiter != ",", not delimiter)):
         yield split_rows(lines, 1, delimiter, path.name)
 

@@ -11,9 +11,11 @@ from validation.io.cell_values import find_decimal_mark, is_number, is_word
 from validation.io.options import ReadOptions
 from validation.io.text_tables.preamble import find_preamble
 from validation.io.text_tables.rows import COMMENT, split_rows
+from validation.io.time_text import is_time, is_value
 
 DELIMITERS = ("\t", ";", "|", None, ",")  # None is any run of spaces; the first wins a tie
 _LONG_LINE = 2**15
+_PLAIN_LINE = re.compile(r"(?=.*\d\.\d)[-+\d.eE,;\t ]+")
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Dialect:
 
 
 def find_dialect(lines: list[str], source: str, options: ReadOptions) -> Dialect:
-    lines = [_shortened(line) for line in lines]
+    lines = [_shortened(line) for line in _telling(lines)]
     stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
     if stated:
         lines = ["", *lines[1:]]
@@ -43,6 +45,14 @@ def find_dialect(lines: list[str], source: str, options: ReadOptions) -> Dialect
         if decimal == ",":
             dialect.notes.append(f"{source}: the comma is the decimal mark (--decimal).")
     return replace(dialect, decimal=decimal)
+
+
+def _telling(lines: list[str]) -> list[str]:
+    """Of many lines of plain numbers, the first few say all."""
+    last = len(lines) - 1
+    while last and _PLAIN_LINE.fullmatch(lines[last - 1], 0, 200):
+        last -= 1
+    return lines[: 3 * last + 24] if last < len(lines) // 4 else lines
 
 
 def _shortened(line: str) -> str:
@@ -66,7 +76,7 @@ def _with_delimiter(
     if length == len(rows):
         raise InputError(
             f"{source} has no rows of data, only text such as {lines[numbers[-1] - 1][:60]!r}. "
-            "A table needs numbers without units beside them, or states"
+            "A table needs numbers, times or states"
         )
     skip, width = numbers[length] - 1, len(rows[length])
     if names is None:
@@ -98,7 +108,7 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
         # Each line alone, since with a wrong delimiter a quote may never close.
         rows = [row for line in sample for row in split_rows([line], 1, delimiter, "")[1]]
         cells = [cell for row in rows for cell in row]
-        count = sum(1 if is_number(cell) else -bool(re.search(r"\d", cell)) for cell in cells)
+        count = sum(map(_worth, cells))
         splits = sum(len(row) > 1 for row in rows)
         if delimiter is None and any(map(is_word, cells)):
             # Spaces also occur within cells, so any other delimiter that is there comes first.
@@ -110,12 +120,20 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
     return max(candidates, key=score)
 
 
+def _worth(cell: str) -> int:
+    """A time is worth more than the number that a space would cut from it."""
+    if is_number(cell):
+        return 1
+    return 2 if is_time(cell) else -bool(re.search(r"\d", cell))
+
+
 def _commas_are_decimal(
     dialect: Dialect, body: list[list[str]], source: str, options: ReadOptions
 ) -> bool:
     """Whether lines such as 12,5 are one number each, and not two."""
-    lines = [",".join(row).strip() for row in body if any(map(is_number, row))]
-    if options.decimal or not all(re.fullmatch(r"[-+]?\d+(,\d+([eE].\d+)?)?", s) for s in lines):
+    lines = [",".join(row).strip() for row in body if any(map(is_value, row))]
+    one_number = re.compile(r"[-+]?[\d:]+(,\d+([eE].\d+)?)?( ?[mµμu]?s| ?min| ?h)?")
+    if options.decimal or not all(map(one_number.fullmatch, lines)):
         return False
     if dialect.names:
         return len(dialect.names) == 1

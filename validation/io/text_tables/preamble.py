@@ -11,6 +11,7 @@ from typing import NamedTuple
 from validation.io.cell_values import is_number, is_word
 from validation.io.columns.states import KNOWN_STATES
 from validation.io.headers import UNITS, fold, parse_heading, spell_unit
+from validation.io.time_text import is_time
 
 Row = Sequence[str]
 _COLUMNS_EXAMINED = 40
@@ -26,22 +27,66 @@ class Preamble(NamedTuple):
 
 def find_preamble(rows: Sequence[Row], source: str) -> Preamble:
     """Examine the first rows of a table, none of them blank."""
-    body = _Body([row[:_COLUMNS_EXAMINED] for row in rows])
-    start = next((i for i, row in enumerate(rows) if body.fits(row)), len(rows))
+    plain = _with_times_as_numbers([row[:_COLUMNS_EXAMINED] for row in rows])
+    body = _Body(plain)
+    start = next((i for i, row in enumerate(plain) if body.fits(row)), len(rows))
     if start == 0 and _is_numbered_header(rows[0]):
         return Preamble(1, list(rows[0]), [f"{source}: the first row only numbers the columns."])
     # A spoilt first row of data must be refused later, not be taken for a title or the header.
-    while start and body.is_spoilt(rows[start - 1], rows[: start - 1]):
+    while start and body.is_spoilt(plain[start - 1], plain[: start - 1]):
         start -= 1
     above = list(rows[:start])
     names = list(above.pop()) if above else None
     if names and above and _is_units_row(names) and _filled(above[-1]) >= _filled(names):
-        pairs = zip_longest(above.pop(), (unit.strip("()[] ") for unit in names), fillvalue="")
+        pairs = zip_longest(
+            _pop_names(above), (unit.strip("()[] ") for unit in names), fillvalue=""
+        )
         names = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in pairs]
     elif names and _filled(names) == 1 and start < len(rows) and _filled(rows[start]) > 2:
         above, names = [*above, names], None
+    elif (
+        names and len(above) > 1 and _filled(above[-1]) == _filled(above[-2]) == _filled(names) > 2
+    ):
+        above.append(names)
+        names = list(_pop_names(above))
     notes = [f"{source}: skipped {len(above)} title line(s) above the table."] if above else []
     return Preamble(start, names, notes)
+
+
+def _pop_names(above: list[Row]) -> Row:
+    """The last row, or the first of several that name the columns alike, as TrackMate's do."""
+    names = above.pop()
+    while (
+        above
+        and _filled(above[-1]) == _filled(names)
+        and _roles(names) <= _roles(above[-1])
+        and _roles(names)
+    ):
+        names = above.pop()
+    return names
+
+
+def _roles(row: Row) -> set[tuple[int, str]]:
+    """The roles that stay the same when a name is spelt out."""
+    roles = ((place, parse_heading(cell).role) for place, cell in enumerate(row))
+    return {(place, role) for place, role in roles if role in ("x", "y", "trace", "frame")}
+
+
+def _with_times_as_numbers(rows: Sequence[Row]) -> list[Row]:
+    """A time such as `0.98 s` is a value, but not where it stands in a title."""
+    late = rows[len(rows) // 2 :][-20:]
+    columns = enumerate(zip_longest(*late, fillvalue=""))
+    timed = {place for place, cells in columns if 2 * sum(map(is_time, cells)) > len(cells)}
+    if not timed:
+        return list(rows)
+    fewest = min(2, max(map(_filled, late)))
+    return [
+        [
+            "0" if i in timed and _filled(row) >= fewest and is_time(c) else c
+            for i, c in enumerate(row)
+        ]
+        for row in rows
+    ]
 
 
 class _Body:
@@ -110,8 +155,11 @@ def _filled(row: Row) -> int:
 
 
 def _is_units_row(row: Row) -> bool:
-    units = [spell_unit(cell.strip("()[] ")) for cell in row if cell.strip("()[]- ")]
-    return bool(units) and all(unit in UNITS for unit in units)
+    """Known units, or anything in brackets beside one."""
+    cells = [cell.strip() for cell in row if cell.strip("()[]- ")]
+    known = [spell_unit(cell.strip("()[] ")) in UNITS for cell in cells]
+    bracketed = [cell[0] in "([" and cell[-1] in ")]" for cell in cells]
+    return any(known) and all(map(max, known, bracketed))
 
 
 def _is_numbered_header(row: Row) -> bool:

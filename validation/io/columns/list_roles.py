@@ -1,0 +1,93 @@
+"""The roles that only a list of dwell times or switches has: row numbers, marks and counts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from validation.io.columns.patterns import (
+    END_SEEN,
+    YES_NO,
+    counts_rows,
+    is_tallied,
+    is_whole,
+    spellings,
+)
+from validation.io.headers import SECONDS, words
+from validation.io.table import Table
+
+_COUNT = re.compile(r"counts?|tally|occurrences|multiplicity|(n|num|number of) (events|dwells)")
+# Each of these is a count beside sorted durations, and may be anything elsewhere.
+_LIKE_A_COUNT = re.compile(r"n|num|number|freq|frequency|weights?|events?|observed")
+
+
+def roles_in_a_list(
+    table: Table, roles: Mapping[int, str | None], stated: Sequence[int]
+) -> dict[int, str | None]:
+    """The roles that the values settle, for the columns of which the user said nothing."""
+    free = [column for column in roles if column not in stated and not table.is_empty(column)]
+    durations = [c for c, role in roles.items() if role == "duration" or _is_timed(table, c)]
+    durations.sort(key=lambda column: roles[column] != "duration")
+    is_histogram = bool(durations) and is_tallied(table, durations[0])
+    found = {c: _mark(table, c, roles[c], durations, is_histogram) for c in free}
+    if "count" in {**roles, **found}.values():  # the durations of a histogram may well be 1, 2, 3
+        return found
+    numbering = [
+        column
+        for column, role in found.items()
+        if role in ("duration", "switches", None)
+        and not _is_timed(table, column)
+        and counts_rows(table, column)
+    ]
+    return found | dict.fromkeys(numbering if len(roles) > 1 else (), "index")
+
+
+def is_named_like_a_count(table: Table, column: int) -> bool:
+    return bool(_LIKE_A_COUNT.fullmatch(_phrase(table, column)))
+
+
+def _mark(
+    table: Table, column: int, role: str | None, durations: Sequence[int], is_histogram: bool
+) -> str | None:
+    if role == "trace":
+        return role
+    cells = spellings(table, column)
+    is_flag = bool(cells) and cells <= YES_NO.keys()
+    if cells and cells <= END_SEEN.keys():
+        return "event"
+    # A legend such as `event (1 = censored)` may turn the name round.
+    if role in ("event", "censored") and re.search(r"[01] ?[=:]|[=:] ?[01]", table.name(column)):
+        return "unclear"
+    if role == "event" and is_flag:
+        return role
+    if role == "unit":
+        return role if cells and cells <= SECONDS.keys() else None
+    if _COUNT.fullmatch(_phrase(table, column)) or (
+        is_histogram and is_named_like_a_count(table, column)
+    ):
+        if counts_rows(table, column):
+            return "index"
+        if is_whole(table, column) and not any(_in_step(table, column, d) for d in durations):
+            return "count"
+    is_unclear = role == "event" or (role == "index" and not counts_rows(table, column))
+    return "unclear" if is_unclear else role
+
+
+def _in_step(table: Table, column: int, durations: int) -> bool:
+    """Whether a column counts the frames of each dwell time."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = table.values[:, column] / table.values[:, durations]
+    ratios = ratios[np.isfinite(ratios)]
+    return ratios.size > 2 and bool(
+        np.median(np.abs(ratios - np.median(ratios))) < 0.02 * np.median(ratios)
+    )
+
+
+def _is_timed(table: Table, column: int) -> bool:
+    return table.heading(column).unit in SECONDS
+
+
+def _phrase(table: Table, column: int) -> str:
+    return " ".join(words(table.own_name(column)))
