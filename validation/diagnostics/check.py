@@ -6,6 +6,7 @@ from renewal import InputError, Record
 from validation.diagnostics import (
     cells,
     drift,
+    equilibrium,
     goodness,
     independence,
     local_peak,
@@ -19,15 +20,17 @@ from validation.diagnostics.verdicts import Checks, Verdict
 from validation.fitting import Fit
 from validation.io.recording import Recording
 
+# New ones go last, since programs may rely on the places of the verdicts.
 DIAGNOSTICS = (
     goodness.DIAGNOSTIC,
     independence.DIAGNOSTIC,
     poisson.DIAGNOSTIC,
     peak.DIAGNOSTIC,
-    local_peak.DIAGNOSTIC,
-    slow_power.DIAGNOSTIC,
     drift.DIAGNOSTIC,
     cells.DIAGNOSTIC,
+    equilibrium.DIAGNOSTIC,
+    local_peak.DIAGNOSTIC,
+    slow_power.DIAGNOSTIC,
     noise.DIAGNOSTIC,
 )
 

@@ -14,7 +14,10 @@ def _test(evidence: Evidence) -> Finding:
     fit = evidence.fit
     if fit.peak_hz is None or fit.peak_ratio is None:
         if evidence.rejects(local_peak.DIAGNOSTIC):
-            return Finding(None, "Only as a local peak: the fitted spectrum is largest at 0 Hz.")
+            hz = max(fit.peaks, key=lambda each: each.prominence).frequency_hz
+            return Finding(
+                None, f"Yes, but only as a local peak, at {hz:.3g} Hz: the power at 0 Hz is higher."
+            )
         if evidence.finding(local_peak.DIAGNOSTIC):
             return Finding(None, "The fitted spectrum is largest at 0 Hz, but has a local peak.")
         return Finding(None, "There is none: the fitted spectrum is largest at 0 Hz.")

@@ -17,7 +17,7 @@ from validation.fitting.likelihoods.fourier import Transform
 _DRAWS = 1500
 _PER_DECADE = 30
 # A local maximum that is no more than this many times its trough may be the ripple of a sharp knot.
-RIPPLE = 1.2
+RIPPLE = 1.3
 
 
 class Derived(NamedTuple):

@@ -6,14 +6,15 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
 
 from renewal import Propensity
+from renewal.arguments import Floats
 from renewal.record import STATES
 from validation.fitting.bootstrap import Bootstrap
 from validation.fitting.heavy_tail import power_tail
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.missed_events import Instrument
+from validation.fitting.parameters import Slot
 from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
 from validation.fitting.result import Fit
 
@@ -24,8 +25,6 @@ _MOST_WITHIN_FRAME = 0.05
 _MOST_BEYOND = 0.25
 # Shapes within this much of the chosen one's BIC fit about as well.
 _AS_GOOD = 2
-# Components of a mixture whose parameters are this close cannot be told apart.
-_ALIKE = 0.05
 
 
 def hides_dwell_times(distributions: Sequence[Propensity], instrument: Instrument) -> bool:
@@ -49,8 +48,6 @@ def with_warnings(
 ) -> Fit:
     """`longest` is the greatest age that any dwell time was seen to reach."""
     warnings = list(_about_the_search(fit, bootstrap))
-    fit, duplicates = _mark_duplicates(fit)
-    warnings += duplicates
     distributions, means = (fit.model.cw, fit.model.ccw), [fit.mean_cw, fit.mean_ccw]
     names = (
         ["the mean dwell time"]
@@ -120,39 +117,21 @@ def with_warnings(
     return replace(fit, mean_cw=means[0], mean_ccw=means[len(names) - 1], warnings=tuple(warnings))
 
 
-def _mark_duplicates(fit: Fit) -> tuple[Fit, list[str]]:
-    """Two components of a mixture that coincide are one, and only their total weight is known."""
-    parameters, warnings = dict(fit.parameters), []
-    prefixes = (
-        {"": ""}
-        if fit.symmetric
-        else {f"{s}.": f"{x} " for s, x in zip(STATES, fit.labels, strict=True)}
-    )
-    for prefix, label in prefixes.items():
-        if f"{prefix}weight2" not in parameters:
-            continue
-        components: dict[str, dict[str, float]] = {}
-        for name, quantity in fit.parameters.items():
-            if (match := re.fullmatch(rf"{prefix}(\D+)(\d+)", name)) and match[1] != "weight":
-                components.setdefault(match[2], {})[match[1]] = quantity.value
-        alike = sorted(
-            {
-                number
-                for (i, a), (j, b) in combinations(components.items(), 2)
-                if a.keys() == b.keys() and all(math.isclose(a[k], b[k], rel_tol=_ALIKE) for k in a)
-                for number in (i, j)
-            },
-            key=int,
+def with_duplicates_marked(fit: Fit, slot: Slot, values: Floats) -> Fit:
+    """Components of a mixture that coincide are one, and only their total weight is known."""
+    parameters, warnings = dict(fit.parameters), list(fit.warnings)
+    label = f"{fit.labels[slot.state == 'ccw']} " if slot.state else ""
+    for names in slot.shape.duplicates(values):
+        numbers = list(dict.fromkeys(re.sub(r"^\D+", "", name) for name in names))
+        for name in (*names, *(f"weight{i}" for i in numbers)):
+            key = f"{slot.state}.{name}".lstrip(".")
+            if key in parameters and parameters[key].status != "fixed":
+                parameters[key] = replace(parameters[key], status=NOT_IDENTIFIED)
+        warnings.append(
+            f"the {label}components {', '.join(numbers[:-1])} and {numbers[-1]} of the mixture are "
+            "duplicates, so their separate weights mean nothing; fewer components fit as well"
         )
-        for name in {f"{prefix}weight{i}" for i in alike} & parameters.keys():
-            if parameters[name].status != "fixed":
-                parameters[name] = replace(parameters[name], status=NOT_IDENTIFIED)
-        if alike:
-            warnings.append(
-                f"the {label}components {', '.join(alike[:-1])} and {alike[-1]} of the mixture are "
-                "duplicates, so their separate weights mean nothing; fit fewer components"
-            )
-    return replace(fit, parameters=parameters), warnings
+    return replace(fit, parameters=parameters, warnings=tuple(warnings))
 
 
 def _unsure(mean: Quantity, others: Sequence[float]) -> Quantity:

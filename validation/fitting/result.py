@@ -11,6 +11,7 @@ import numpy as np
 from renewal import InputError, PiecewiseLinear, Propensity, TwoState
 from renewal.families import custom
 from renewal.families.registry import shape_named
+from renewal.peak import LocalPeak
 from renewal.record import STATES
 from validation.estimates.estimate import Estimate
 from validation.fitting.derived_quantities import RIPPLE
@@ -45,21 +46,6 @@ class Candidate:
     mean_ccw_s: float
     converged: bool
     extrapolates: bool
-
-
-@dataclass(frozen=True)
-class FittedPeak:
-    """A local maximum of the spectrum: its height over S(0), and over the higher trough by it."""
-
-    frequency_hz: float
-    ratio: float
-    prominence: float
-
-
-def peaks_of(model: TwoState) -> tuple[FittedPeak, ...]:
-    return tuple(
-        FittedPeak(p.frequency_hz, p.ratio, p.prominence) for p in getattr(model, "peaks", list)()
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +134,7 @@ class Fit:
     own_tests: Mapping[str, float | None] = field(default_factory=dict)
     noise_model: str | None = None
     local_peak_support: float | None = None
-    peaks: tuple[FittedPeak, ...] = ()
+    peaks: tuple[LocalPeak, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Give plain values for strict JSON.
@@ -326,9 +312,9 @@ def _restore(stored: Mapping[str, Any]) -> Fit:
     has_bands, has_peak = stored["psd_band"] is not None, stored["peak_hz"] is not None
     return Fit(
         model=model,
-        peaks=tuple(FittedPeak(**each) for each in stored["peaks"])
+        peaks=tuple(LocalPeak(**each) for each in stored["peaks"])
         if "peaks" in stored
-        else peaks_of(model),
+        else tuple(model.peaks()),
         **{key: stored[key] for key in _PLAIN},
         **{key: stored.get(key) for key in _LATER},
         own_tests=dict(stored.get("own_tests", {})),

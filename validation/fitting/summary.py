@@ -17,13 +17,13 @@ from renewal.record import STATES
 from validation.estimates.estimate import Estimate
 from validation.fitting.bootstrap import Bootstrap
 from validation.fitting.derived_quantities import RIPPLE, derive_rows, typical_dwell_times
-from validation.fitting.identifiability import with_warnings
+from validation.fitting.identifiability import with_duplicates_marked, with_warnings
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.likelihoods.missed_events import Instrument, missed_share
 from validation.fitting.optimiser import Solution
 from validation.fitting.parameters import ParameterSpace
 from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
-from validation.fitting.result import Candidate, Fit, peaks_of
+from validation.fitting.result import Candidate, Fit
 
 # A CI whose ends are further apart than this factor says next to nothing.
 _VAST = 1e3
@@ -70,7 +70,7 @@ def summarise(
         peak_hz=Quantity(peak.frequency_hz, unit="Hz") if peak else None,
         peak_ratio=Quantity(peak.ratio) if peak else None,
         peak_support=None,
-        peaks=peaks_of(model),
+        peaks=tuple(model.peaks()),
         missed_share=missed,
         comparison=comparison,
         propensity_bands=None,
@@ -108,6 +108,8 @@ def summarise(
         )
     own = solution.problem.objectives[record].warnings
     fit = with_warnings(fit, bootstrap, instrument, longest, dwell_times)
+    for i, rows in zip(slots, values, strict=True):
+        fit = with_duplicates_marked(fit, space.slots[i], rows[0])
     return replace(fit, warnings=(*fit.warnings, *own, *warnings))
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,9 @@ from scipy import stats
 
 from renewal import Gamma, InputError, Record, Segment, Weibull
 from validation import Checks, Fit, check, fit, impose_dead_time, sample_frames
+from validation.diagnostics import drift
 from validation.diagnostics.cells import cells_test
+from validation.diagnostics.diagnostic import Evidence
 from validation.diagnostics.independence import renewal_test
 from validation.fitting.likelihoods.dwell_times import DwellTimes
 from validation.fitting.residuals import tail_probability
@@ -127,3 +130,12 @@ def test_the_glycine_receptor_fits_across_eight_decades(outside_data):
     assert found.converged and found.cw_bias.value == pytest.approx(record.cw_bias, rel=0.1)
     assert found.parameters["ccw.rate1"].value > 1e6 * found.parameters["ccw.rate5"].value
     assert renewal_test(record).p < 1e-20
+
+
+@pytest.mark.parametrize(("factor", "verb"), [(3, "lengthen"), (1 / 3, "shorten")])
+def test_a_drift_has_a_direction_and_a_size(factor, verb):
+    record = cases.drifting(RECORD, factor)
+    found = fit(record, shape="exponential", resamples=0)
+    answer = Evidence(record, found).finding(drift.DIAGNOSTIC).answer
+    sizes = re.findall(rf"dwell times {verb} ([\d.]+)-fold", answer)
+    assert list(map(float, sizes)) == pytest.approx([3 ** (2 / 3)] * 2, rel=0.12)

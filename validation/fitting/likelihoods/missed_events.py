@@ -22,7 +22,7 @@ from validation.estimates.instrument import ROUNDING, impose_dead_time, sample_f
 CELLS = 128
 _SUBFRAME_LEVELS = 3
 # Ages beyond the lattice, in units of its last one.
-_FAR = 1.5 ** np.arange(1, 25)
+_FAR = 1.5 ** np.arange(1, 27)
 # Products of three such survivals are still normal floats.
 _LAST_LEVEL = 230.0
 _TINY = math.exp(-_LAST_LEVEL)
@@ -172,13 +172,24 @@ class Distortion:
         for each, true in zip(self._without_short_runs(started).lattices, cumulatives, strict=True):
             K = _read(each, *self._places)
             if self._far.size:
-                end = np.minimum(true[:, self._n_cells - 2 : -1], 1e12)
-                pace = (K[:, -1] - K[:, -2]) / np.maximum(end[:, 1] - end[:, 0], 1e-300)
-                further = (end[:, 1:] - end[:, 1:2]) @ self._far_weights
-                K[:, self._far] += np.clip(pace, 1e-6, 1)[:, None] * further
+                K[:, self._far] += self._beyond(K[:, -1] - K[:, -2], true) @ self._far_weights
             K[invalid] = np.nan
             seen.append(K[:, :-2])
         return seen
+
+    def _beyond(self, last_step: Floats, true: Floats) -> Floats:
+        """The rise of the seen K from the last cell to that and each far node.
+
+        Missed events slow an exponential tail by a constant factor, and leave a power law as it is.
+        So their effect fades as the propensity falls.
+        """
+        far = slice(self._n_cells - 2, -1)
+        steps = np.maximum(np.diff(np.minimum(true[:, far], 1e12), axis=1), 1e-200)
+        rates = steps / np.diff(self.nodes[far])
+        slowing = np.clip(1 - last_step / steps[:, 0], 0, 1 - 1e-6)[:, None]
+        steps *= 1 - slowing * np.minimum(rates / rates[:, :1], 1)
+        steps[:, 0] = 0
+        return np.cumsum(steps, axis=1)
 
     def _without_short_runs(self, seen: _Seen) -> _Seen:
         if self.instrument.fewest_frames == 1:
@@ -231,8 +242,11 @@ def _read(lattice: Floats, cells: NDArray[np.intp], weights: Floats) -> Floats:
 
 
 def _interpolation(known: Floats, wanted: Floats) -> Floats:
-    """The matrix that takes values at `known` to straight lines between them, and on beyond."""
-    right = np.clip(np.searchsorted(known, wanted), 1, known.size - 1)
-    share = (wanted - known[right - 1]) / (known[right] - known[right - 1])
-    identity = np.eye(known.size)
-    return identity[:, right - 1] * (1 - share) + identity[:, right] * share
+    """The matrix from values at `known` to those at `wanted`, exact for a + b t + c log t."""
+    middle = np.clip(np.searchsorted(known, wanted), 1, known.size - 2)
+    around = middle[:, None] + np.arange(-1, 2)
+    t = known[around] / wanted[:, None]
+    weights = np.linalg.inv(np.stack((np.ones_like(t), t - 1, np.log(t)), axis=1))[:, :, 0]
+    matrix = np.zeros((known.size, wanted.size))
+    matrix[around, np.arange(wanted.size)[:, None]] = weights
+    return matrix

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache, partial
 
-import numpy as np
 from numpy.random import Generator
 
 from renewal import Delayed, Exponential, Gamma, Mixture, Record, TwoState
@@ -42,13 +40,13 @@ def trials(settings: Settings) -> Iterator[Trial]:
     line = sampled(_with_pauses(20))
     yield trial("a line under S(0)", line, "auto", {local: POWER, slow: _AT_MOST})
     edge = sampled(_as_low_as_a_ripple())
-    yield trial("a rise of just 1.2", edge, "gamma+exponential", {local: SIZE, slow: _AT_MOST})
+    yield trial("a rise of just 1.3", edge, "gamma+exponential", {local: SIZE, slow: _AT_MOST})
     knot = sampled(cases.symmetric(Delayed(Exponential(1), 0.3)))
     yield trial("a sharp knot, no peak", knot, "auto", {local: _AT_MOST, slow: _AT_MOST})
     regular = sampled(cases.symmetric(Gamma(4, 8)))
     yield trial("gamma", regular, "gamma", {above: (0.95, 1), slow: _AT_MOST})
     yield trial(
-        "gamma, modulated", _modulated, "gamma", {above: _AT_MOST, local: POWER, slow: POWER}
+        "gamma, modulated by 15%", _modulated, "gamma", {above: _AT_MOST, local: POWER, slow: POWER}
     )
 
 
@@ -68,12 +66,4 @@ def _as_low_as_a_ripple() -> TwoState:
 
 
 def _modulated(rng: Generator) -> Record:
-    """CW lengthens by 15% while CCW shortens, as CheY-P would make it, over some 100 switches."""
-    from scipy.signal import lfilter
-
-    (segment,) = cases.symmetric(Gamma(4, 8)).sample(_SWITCHES, rng).segments
-    memory = np.exp(-1 / 100)
-    noise = np.sqrt(1 - memory**2) * rng.standard_normal(_SWITCHES)
-    level = 0.15 * lfilter([1], [1, -memory], noise, zi=[rng.standard_normal()])[0]
-    scale = np.exp(np.where(segment.is_cw, level, -level))
-    return Record([replace(segment, durations=segment.durations * scale)])
+    return cases.modulated(cases.symmetric(Gamma(4, 8)).sample(_SWITCHES, rng), 0.15, 50, rng)
