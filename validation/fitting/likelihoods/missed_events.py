@@ -142,6 +142,7 @@ class Distortion:
         self._places = places(np.append(np.minimum(ages, last), known[-2:]))
         self._limit = places(np.array([instrument.shortest]))
         self._far = np.flatnonzero(ages > last)
+        self._far_before = np.searchsorted(_FAR, ages[self._far] / last)
         self._far_weights = _interpolation(np.append(1, _FAR), ages[self._far] / last)
 
     def __call__(self, cumulatives: Sequence[Floats]) -> list[Floats]:
@@ -172,7 +173,9 @@ class Distortion:
         for each, true in zip(self._without_short_runs(started).lattices, cumulatives, strict=True):
             K = _read(each, *self._places)
             if self._far.size:
-                K[:, self._far] += self._beyond(K[:, -1] - K[:, -2], true) @ self._far_weights
+                rise = self._beyond(K[:, -1] - K[:, -2], true)
+                # Where K soars, the interpolation would dip below the node before.
+                K[:, self._far] += np.maximum(rise @ self._far_weights, rise[:, self._far_before])
             K[invalid] = np.nan
             seen.append(K[:, :-2])
         return seen
