@@ -82,13 +82,13 @@ def ascend(model: MixedModel, start: Floats, tolerance: float = TOLERANCE) -> Mi
             values = model(here.x + _SHORTER[:, None] * step).terms.sum(axis=0)
             if values.max() < values[0] + tolerance / 10:
                 if not secants:
-                    return here._replace(converged=promised < _KINK_GAIN)
+                    return here._replace(converged=bool(promised < _KINK_GAIN))
                 secants = []
                 continue
             there = evaluate(model, here.x + _SHORTER[values.argmax()] * step)
         secants.append((there.x - here.x, gradient - there.scores.sum(axis=0)))
         here = there
-    return here._replace(converged=promised < _KINK_GAIN)
+    return here._replace(converged=bool(promised < _KINK_GAIN))
 
 
 def _curvature(
