@@ -6,11 +6,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 
-def plain(value: Any) -> str:
-    """A table cell: four digits of a float, and a dash for what does not exist."""
+def plain(value: Any, digits: int = 4) -> str:
+    """A table cell: a few digits of a float, and a dash for what does not exist."""
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+        return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
     return "-" if value is None else str(value)
+
+
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def p_value(p: float | None, equals: str = "") -> str:

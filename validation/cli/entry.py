@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Annotated
 
 import typer
@@ -18,7 +20,9 @@ from validation.cli.shared.console import collected_warnings, say
 COMMANDS = (
     "run",
     "simulate",
+    "detect",
     "fit",
+    "compare",
     "fit_spectrum",
     "derive",
     "torque_speed",
@@ -29,6 +33,8 @@ COMMANDS = (
     "calibrate",
     "reproduce",
 )
+# These end in a report, whose libraries a second core can load meanwhile.
+_REPORTING = {"run", "fit", "fit-spectrum", "compare", "detect"}
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 app = typer.Typer(
@@ -69,7 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A console that lacks ω or ± should not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with collected_warnings():
+        with _own_process(sys.argv[1:]) if argv is None else nullcontext(), collected_warnings():
             app(argv, prog_name="motorswitch")
     except SystemExit as exit:
         return int(exit.code or DONE)
@@ -84,6 +90,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"error: {_explain(error)}")
         return FAILED
     return DONE
+
+
+@contextmanager
+def _own_process(words: Sequence[str]) -> Iterator[None]:
+    """What makes a command quicker, but would be rude in a program that merely calls `main`."""
+    # Imports make a million lasting objects, which the collector would search again and again.
+    gc.set_threshold(50_000, 20, 100)
+    os.environ["MPLBACKEND"] = "agg"
+    with ExitStack() as stack:
+        if _REPORTING & set(words[:1]) and not {"-h", "--help"} & set(words):
+            from validation.report import second_core
+
+            stack.enter_context(second_core.started())
+        try:
+            yield
+        finally:
+            gc.freeze()
 
 
 def _explain(error: Exception) -> str:

@@ -1,10 +1,10 @@
 """The command `fit`."""
 
-from dataclasses import replace
+from typing import Annotated, Any
 
 import validation
 from renewal import InputError
-from validation.cli.shared.console import progress_bar, warnings_shown
+from validation.cli.shared.console import progress_bar
 from validation.cli.shared.options import (
     RESAMPLES,
     Bounds,
@@ -13,23 +13,28 @@ from validation.cli.shared.options import (
     Fixed,
     Folder,
     Json,
-    Method,
     Overwrite,
     Resamples,
     ResamplingSeed,
     Shape,
     Symmetric,
     constraints,
+    flag,
     with_reading_flags,
 )
 from validation.io.output_paths import unused_name
+
+_METHOD = (
+    "What is fitted: dwells (the dwell times), spectrum, or trace (the raw signal). "
+    "Default: dwells, or trace where noise hides the dwell times."
+)
 
 
 @with_reading_flags
 def fit(
     files: Files,
     reading: dict[str, str],
-    method: Method = "dwells",
+    method: Annotated[str | None, flag(_METHOD, "NAME")] = None,
     shape: Shape = "auto",
     symmetric: Symmetric = False,
     fixed: Fixed = None,
@@ -45,42 +50,29 @@ def fit(
 
     The files may hold speeds, angles, positions, states, dwell times or switch times. What the
     reader had to guess is shown, and each guess has a flag that settles it.
+
+    With five or more cells, or one long trace that wanders, it also fits the typical cell, and
+    leads with that if pooling would blur it. The table of cells is written even if there are too
+    few switches to fit.
     """
-    from validation.cli.shared.analysis import check_fit_options, show_analysis
-    from validation.fitting.fit_records import checked_dwell_times
+    from validation.cli.shared.analysis import check_fit_options, fit_recording, show_analysis
     from validation.report import folder, summary
+    from validation.report.detection import CELL_TABLE, write_detection
 
     out = out or unused_name("motorswitch-fit")
-    folder.prepare_folder(out, figures or (), overwrite, files)
-    limits = constraints(fixed, bounds)
-    check_fit_options(method, shape, symmetric, resamples, **limits)
+    draft = folder.start_report(out, figures or (), overwrite, files)
+    options: dict[str, Any] = {"shape": shape, "symmetric": symmetric, "resamples": resamples}
+    options |= constraints(fixed, bounds)
+    check_fit_options(method, **options)
     recording = validation.read_recording(files, **reading)
-    record, described = recording.require_switches(), summary.describe_recording(recording)
     try:
-        checked_dwell_times(record)
+        analysis = fit_recording(recording, method, seed, options)
     except InputError as error:
-        raise InputError(f"{error}. It was read as:\n{described}") from None
-    with progress_bar("fitting") as update:
-        fitted = validation.fit(
-            record,
-            method=method,
-            shape=shape,
-            symmetric=symmetric,
-            resamples=resamples,
-            seed=seed,
-            progress=update,
-            **limits,
-        )
-        checked = validation.check(record, fitted, seed=seed)
+        page = write_detection(draft, recording, [f"nothing was fitted: {error}"])
+        raise InputError(
+            f"{error}\nIt was read as:\n{summary.describe_recording(recording)}\n"
+            f"The cells are in {out / CELL_TABLE}, and their traces in {page}"
+        ) from None
     with progress_bar("reporting"):
-        page = folder.write_report(
-            out,
-            recording,
-            fitted,
-            checked,
-            figures=figures or (),
-            warnings=warnings_shown(),
-            overwrite=overwrite,
-        )
-    content = folder.analysis_content(recording, fitted, checked, None, warnings_shown())
-    show_analysis(as_json, content, page, described, replace(fitted, warnings=()), checked)
+        page = analysis.write(draft)
+    show_analysis(as_json, analysis, page)

@@ -1,8 +1,5 @@
 """The command `run`."""
 
-from dataclasses import replace
-from typing import Any
-
 import simulate
 import validation
 from renewal import InputError
@@ -50,11 +47,12 @@ def run(
     from simulate.solvers.prediction.predict import states_are_alike
     from validation.cli.shared.analysis import check_fit_options, fewest_switches, show_analysis
     from validation.cli.shared.simulation import kept_on_failure, simulate_resumably
-    from validation.report import folder, summary
+    from validation.report import folder
+    from validation.report.analysis import Analysis
 
     parameters = simulate.load_parameters(config, settings or ())
     out = out or unused_name("motorswitch-run")
-    folder.prepare_folder(out, figures or (), overwrite, [config])
+    draft = folder.start_report(out, figures or (), overwrite, [config])
     symmetric = states_are_alike(parameters)
     check_fit_options(method, shape, symmetric, resamples)
     if switches < (fewest := fewest_switches(method)):
@@ -83,11 +81,6 @@ def run(
             except InputError as reason:
                 prediction = None
                 warn(f"no prediction is drawn: {reason}")
-            extras: dict[str, Any] = {"prediction": prediction, "warnings": warnings_shown()}
-            page = folder.write_report(
-                out, record, fitted, checked, figures=figures or (), overwrite=overwrite, **extras
-            )
-    parts = [summary.describe_record(record), replace(fitted, warnings=(), comparison=())]
-    parts += [summary.describe_prediction_briefly(prediction)] if prediction else []
-    content = folder.analysis_content(record, fitted, checked, **extras)
-    show_analysis(as_json, content, page, *parts, checked)
+            analysis = Analysis(record, fitted, checked, None, prediction, warnings_shown())
+            page = analysis.write(draft)
+    show_analysis(as_json, analysis, page)

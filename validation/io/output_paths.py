@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Iterable
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from renewal import InputError
@@ -39,3 +42,52 @@ def require_free(
             raise InputError(f"{nearest} is a file, not a folder; choose another --out")
         if not os.access(nearest, os.W_OK):
             raise InputError(f"{nearest} cannot be written to; choose another --out")
+
+
+@contextmanager
+def replacing_files(folder: Path, stale: Iterable[str]) -> Iterator[Path]:
+    """Yield an empty folder, whose files then enter `folder` all together or not at all.
+
+    Files there with a name in `stale` go, since they would pass for part of the new result. If one
+    cannot be replaced, as when a spreadsheet holds it open, the error names where the new ones are.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    work = folder / f".{secrets.token_hex(4)}.part"
+    new, old = work / "new", work / "old"
+    new.mkdir(parents=True)
+    old.mkdir()
+    try:
+        yield new
+        try:
+            _swap(folder, new, old, stale)
+        except OSError as error:
+            kept = new.rename(unused_name(folder / "new-results"))
+            raise OSError(
+                f"a file in {folder} cannot be replaced ({error}); another program may hold it "
+                f"open. The earlier results are unchanged, and the new ones are in {kept}"
+            ) from error
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def _swap(folder: Path, new: Path, old: Path, stale: Iterable[str]) -> None:
+    names = sorted({*os.listdir(new), *(name for name in stale if (folder / name).exists())})
+    done = []
+    try:
+        for name in names:
+            if (folder / name).exists():
+                shutil.copy2(folder / name, old / name)
+        for name in names:
+            if (new / name).exists():
+                os.replace(new / name, folder / name)
+                done.append((name, True))
+            else:
+                (folder / name).unlink()
+                done.append((name, False))
+    except BaseException:
+        for name, is_new in done:
+            if is_new:
+                os.replace(folder / name, new / name)
+            if (old / name).exists():
+                os.replace(old / name, folder / name)
+        raise

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from renewal import InputError, Record, TwoState
 from renewal.record import STATES, State
-from simulate import Prediction
 from validation.estimates.comparison import Comparison, Line, interpolated
 from validation.estimates.correlation import estimate_correlation
 from validation.estimates.estimate import Estimate, part_of
-from validation.estimates.instrument import impose_dead_time, sample_frames
+from validation.estimates.instrument import seen_like
 from validation.estimates.spectrum import estimate_spectrum
 from validation.estimates.survival import (
     age_bins,
@@ -25,6 +25,10 @@ from validation.estimates.survival import (
     spans_decades,
 )
 from validation.fitting import Fit
+
+if TYPE_CHECKING:
+    from simulate import Prediction
+    from validation.within_cell.result import WithinCellFit
 
 _SAMPLED_SWITCHES = 400_000
 _NOTICEABLE_LOSS = 0.02
@@ -36,34 +40,35 @@ _LOWEST_SHOWN = 0.02
 class Curves:
     record: Record
     fit: Fit
-    prediction: Prediction | None
+    prediction: Prediction | None = None
 
     def all(self) -> dict[str, Comparison]:
         """By the name of its file. What the record is too short for is left out."""
-        makers: dict[str, Callable[[], Comparison]] = {
-            "spectrum": self._spectrum,
-            "correlation": self._correlation,
-        }
-        found = {}
-        for name, make in makers.items():
-            with suppress(InputError):
-                found[name] = make()
+        found = self.headline()
+        with suppress(InputError):
+            found["correlation"] = self._correlation()
         for state in STATES:
-            with suppress(InputError):
+            if f"propensity-{state}" in found:
                 found[f"survival-{state}"] = self._survival(state)
                 found[f"density-{state}"] = self._density(state)
+        return found
+
+    def headline(self) -> dict[str, Comparison]:
+        """The spectrum and the propensities."""
+        found = {}
+        with suppress(InputError):
+            found["spectrum"] = self._spectrum()
+        for state in STATES:
+            with suppress(InputError):
                 found[f"propensity-{state}"] = self._propensity(state)
         return found
 
     @cached_property
     def _seen(self) -> Record | None:
-        """A long sample of the fit through the record's instrument, if that changes it."""
+        """A long sample of the fit through the record's instruments, if they change it."""
         if not (self.record.frame_interval or self.record.dead_time):
             return None
-        seen = self.fit.model.sample(_SAMPLED_SWITCHES, 0)
-        if self.record.frame_interval:
-            seen = sample_frames(seen, self.record.frame_interval)
-        seen = impose_dead_time(seen, self.record.dead_time)
+        seen = seen_like(self.fit.model.sample(_SAMPLED_SWITCHES, 0), self.record)
         return seen if seen.n_switches < (1 - _NOTICEABLE_LOSS) * _SAMPLED_SWITCHES else None
 
     def _lines(
@@ -86,8 +91,10 @@ class Curves:
             data = part_of(data, shown)
         lines = self._lines(lambda model: lambda f: model.psd(f, frame), estimate_spectrum)
         if self.prediction and not frame:
-            # Each frequency costs a linear solve, and two panels draw the same ones.
-            lines["prediction"] = np.vectorize(cache(self.prediction.exact_psd))
+            # Each exact value costs a linear solve. Its ratio to the renewal one varies slowly.
+            renewal = self.prediction.model.psd
+            ratio = interpolated(data.x, self.prediction.exact_psd(data.x) / renewal(data.x))
+            lines["prediction"] = lambda f: renewal(f) * ratio(f)
         # The fit's band is that of the true process, without aliasing.
         return Comparison(data, lines, None if frame else self.fit.psd_band, logarithmic=True)
 
@@ -96,7 +103,8 @@ class Curves:
         lines = self._lines(lambda model: model.correlation, None)
         if self.prediction and self.prediction.warnings:
             del lines["prediction"]  # That of the renewal process, which is then not the motor's.
-        return Comparison(data, lines)
+        # Each value is a Laplace inversion, so the table and the figure share them.
+        return Comparison(data, {n: interpolated(data.x, f(data.x)) for n, f in lines.items()})
 
     def _survival(self, state: State) -> Comparison:
         data = estimate_survival(self.record, state)
@@ -123,6 +131,39 @@ class Curves:
 
     def _is_wide(self, state: State) -> bool:
         return spans_decades(self.record.intervals(state))
+
+
+def fitted_curves(fit: Fit) -> dict[str, Comparison]:
+    """The spectrum and the propensities of a fit alone, for when nothing measured can be shown."""
+    frequencies = np.geomspace(_LOWEST_SHOWN, 20, 200) / fit.model._cycle_range[0]
+    curves = {"spectrum": (frequencies, fit.model.psd, fit.psd_band, True)}
+    for state in STATES:
+        distribution, band = getattr(fit.model, state), (fit.propensity_bands or {}).get(state)
+        sample = distribution.sample(2000, 0)
+        is_wide = spans_decades(sample)
+        first, last = np.quantile(sample, [0.03, 0.98])
+        ages = np.geomspace(first, last, 200) if is_wide else np.linspace(last / 200, last, 200)
+        curves[f"propensity-{state}"] = ages, distribution.propensity, band, is_wide
+    return {
+        name: Comparison(Estimate(x, *np.full((3, x.size), np.nan)), {"fit": line}, band, wide)
+        for name, (x, line, band, wide) in curves.items()
+    }
+
+
+def typical_cell_curves(
+    record: Record, within: WithinCellFit, pooled: Fit
+) -> dict[str, Comparison]:
+    """The same of the typical cell, over the data with each cell's own time scales divided out."""
+    curves = (
+        fitted_curves(within.typical) | Curves(within.rescaled(record), within.typical).headline()
+    )
+    others = fitted_curves(pooled)
+    for name, curve in curves.items():
+        lines = {"typical_cell" if key == "fit" else key: f for key, f in curve.lines.items()}
+        if name == "spectrum" and within.modulation_sd:
+            lines["modulated"] = within.psd
+        curves[name] = replace(curve, lines={**lines, "pooled": others[name].lines["fit"]})
+    return curves
 
 
 def _bins_per_decade(record: Record) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 import jinja2
 
 from renewal.support.files import VERSION
-from validation.formatting import p_value, plain
+from validation.formatting import counted, p_value, plain
 
 
 def render(template: str, **values: Any) -> str:
@@ -16,5 +16,5 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"plain": plain, "p_value": p_value}
+    environment.filters |= {"counted": counted, "plain": plain, "p_value": p_value}
     return environment.get_template(template).render(version=VERSION, **values)

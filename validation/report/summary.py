@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from renewal import Peak, Record
 from renewal.record import STATES
+from validation.experiments.cell_table import usable_record
 from validation.formatting import plain
+from validation.io.options import listing
 
 if TYPE_CHECKING:
     from simulate import Prediction
     from validation.io.recording import Recording
 
 _ORIGIN = ("engine", "engine_reason", "dt", "seed", "parameters")
-_MOST_REASONS = 6
+_MOST_REASONS, _SHORTEST_RUN = 6, 4
 
 
 def origin(record: Record) -> dict[str, Any]:
@@ -32,17 +38,57 @@ def describe_record(record: Record) -> str:
         n, mean, cv = (summary[state][key] for key in ("n", "mean_s", "cv"))
         spread = f", mean {plain(mean)} s, CV {plain(cv)}" if n > 1 else ""
         lines.append(f"  {n:,} complete {label} dwell times{spread}")
-    if record.frame_interval:
-        lines.append(f"  a frame every {plain(record.frame_interval)} s")
-    if record.dead_time:
-        lines.append(f"  dwell times under {plain(record.dead_time)} s are not seen")
+    lines += [f"  {line}" for line in describe_instrument(record)]
     if {"engine", "seed", "engine_reason"} <= made.keys():
         lines.append(f"  seed {made['seed']}, engine {made['engine']} ({made['engine_reason']})")
     return "\n".join(lines)
 
 
+def describe_instrument(record: Record) -> list[str]:
+    def span(values: set[float]) -> str:
+        return " to ".join(dict.fromkeys(plain(end) for end in (min(values), max(values))))
+
+    dead_times = {dead_time for dead_time, _ in record.resolutions.values()}
+    lines = []
+    if frames := {frame for _, frame in record.resolutions.values() if frame}:
+        lines.append(f"a frame every {span(frames)} s")
+    if any(dead_times):
+        each = ", depending on the trace" * (len(dead_times) > 1)
+        lines.append(f"dwell times under {span(dead_times)} s are not seen{each}")
+    return lines
+
+
+def describe_columns(recording: Recording) -> dict[str, str]:
+    """The names of the columns, by their role. Only runs of numbered ones are cut short."""
+    roles: dict[str, dict[str, None]] = {}
+    for column in recording.columns:
+        roles.setdefault(column.role, {})[column.name] = None
+    return {role: ", ".join(_in_runs(list(names))) for role, names in roles.items()}
+
+
+def _in_runs(names: list[str]) -> Iterator[str]:
+    for _, group in groupby(names, lambda name: re.sub(r"\d+", "0", name)):
+        run = list(group)
+        yield from run if len(run) <= _SHORTEST_RUN else [f"{run[0]} to {run[-1]} ({len(run):,})"]
+
+
+def file_names(source: Record | Recording) -> list[str]:
+    """Without their folders, unless those are needed to tell them apart."""
+    traces = () if isinstance(source, Record) else source.traces
+    paths = list(dict.fromkeys(trace.file for trace in traces if trace.file))
+    if isinstance(source, Record):
+        own = source.metadata.get("sources") or [source.metadata]
+        found = (each.get("source") if isinstance(each, Mapping) else each for each in own)
+        paths = [path for path in found if isinstance(path, str)]
+    names = [os.path.basename(path) for path in paths]
+    return names if len(set(names)) == len(names) else paths
+
+
 def describe_recording(recording: Recording) -> str:
-    lines = [describe_record(recording.record)]
+    record = usable_record(recording)
+    lines = [describe_record(record) if record else "No trace is usable"]
+    if len(files := file_names(recording)) > 1:
+        lines.append(f"Read from {listing(files)}")
     left_out = [trace for trace in recording.traces if not trace.used]
     if left_out:
         lines.append(f"Left out {len(left_out)} of {len(recording.traces)} traces:")
@@ -52,6 +98,8 @@ def describe_recording(recording: Recording) -> str:
         lines.append(f"{still} of the traces used never switch")
     if cut := sum(trace.used and bool(trace.gaps) for trace in recording.traces):
         lines.append(f"{cut} of the traces used have gaps")
+    if columns := describe_columns(recording):
+        lines += ["Columns:", *(f"  {role}: {names}" for role, names in columns.items())]
     if recording.guesses:
         lines += ["Guessed:", *(f"  {guess}" for guess in recording.guesses)]
     return "\n".join(lines)

@@ -7,35 +7,19 @@ import shutil
 import socket
 import subprocess
 from dataclasses import replace
-from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 from renewal import Exponential, Gamma, InputError, Record, Segment, TwoState
+from tests.validation.report.page import Page
 from validation import check, fit, load_fit, read, read_recording, sample_frames, write_report
 
 pytestmark = pytest.mark.slow
 
 MODEL = TwoState(Gamma(4, 4), Gamma(3, 2))
 LABELS = ("<script>alert(1)</script>", "=1+$\\frac$")
-
-
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def all(self, wanted):
-        return [attributes for tag, attributes in self.tags if tag == wanted]
 
 
 def table(path):

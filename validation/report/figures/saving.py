@@ -5,13 +5,17 @@ from __future__ import annotations
 import base64
 import io
 import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from renewal.support.files import atomic_write
 from validation.report.figures.style import styled
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Drawing = Callable[[], "Figure"]
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
@@ -21,8 +25,15 @@ def save_figure(figure: Figure, path: Path) -> None:
         file.write(content)
 
 
-def data_url(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(render_figure(figure, "svg")).decode()
+def data_url(figure: Figure | bytes) -> str:
+    """Of a figure, or of its SVG."""
+    svg = figure if isinstance(figure, bytes) else render_figure(figure, "svg")
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def draw(drawing: Drawing, formats: Iterable[str]) -> dict[str, bytes]:
+    figure = drawing()
+    return {format: render_figure(figure, format) for format in formats}
 
 
 @styled()

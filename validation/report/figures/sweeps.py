@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from validation.report.figures.style import SERIES, literal, new_figure, styled
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Row = Mapping[str, Any]
 _PANELS = {
@@ -59,7 +60,7 @@ def _places(ax: Axes, values: Sequence[Any]) -> dict[str, float]:
         if min(values) > 0 and max(values) >= 100 * min(values):
             ax.set_xscale("log")
         elif all(isinstance(value, int) for value in values):
-            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            ax.locator_params("x", integer=True, steps=[1, 2, 5, 10])
         return {str(value): value for value in values}
     names = list(dict.fromkeys(map(str, values)))
     ax.set_xticks(range(len(names)), map(literal, names))

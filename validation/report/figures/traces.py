@@ -6,16 +6,29 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from renewal import Segment
-from renewal.arguments import Floats
-from validation.report.figures.style import CCW, CW, DATA, MUTED, literal, new_figure, styled
+from validation.report.figures.style import (
+    CCW,
+    CW,
+    DATA,
+    FIT,
+    MUTED,
+    legend_below,
+    literal,
+    new_figure,
+    new_panels,
+    styled,
+)
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from renewal import Segment
+    from renewal.arguments import Floats
     from validation.io.recording import Signal
 
+_LONGEST_TICK = 6
 _COLUMNS = 1500
 
 
@@ -39,7 +52,7 @@ class TraceExcerpt:
         return first, times[self.most_switches - 1] if times.size >= self.most_switches else last
 
     def intervals(self) -> list[tuple[float, float, bool]]:
-        """Start, duration and whether it is CW, of each interval within the span."""
+        """Start, duration and whether it is CW, of each dwell time within the span."""
         found: list[tuple[float, float, bool]] = []
         last = self.span[1]
         for segment in self.segments:
@@ -54,20 +67,37 @@ class TraceExcerpt:
         values = np.asarray(self.signal.smoothed if smoothed else self.signal.values)
         times = self.signal.times
         count = int(np.searchsorted(times, self.span[1]))
-        times, values = times[:count], values[:count]
-        if count <= 2 * columns:
-            return times, values
-        starts = np.arange(columns) * count // columns
-        extremes = np.c_[np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-        return np.repeat(times[starts], 2), extremes.ravel()
+        extremes = envelope(values[:count], columns)
+        return np.linspace(times[0], times[max(count - 1, 0)], extremes.size), extremes
+
+
+def envelope(values: Floats, columns: int) -> Floats:
+    """The least and the greatest value in each of `columns`, if that makes them fewer."""
+    if values.size <= 2 * columns:
+        return values
+    starts = np.arange(columns) * values.size // columns
+    return np.c_[np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)].ravel()
+
+
+def signal_limits(signal: Signal) -> tuple[float, float]:
+    """A speed is drawn about zero, and anything else between its own extremes."""
+    values = np.asarray(signal.values[:: 1 + signal.values.size // 100_000], dtype=float)
+    values = values[np.isfinite(values)]
+    if signal.quantity == "state" or not values.size:
+        return -0.15, 1.15
+    if signal.quantity == "speed":
+        reach = 1.2 * float(np.quantile(np.abs(values), 0.99)) or 1
+        return -reach, reach
+    low, high = np.quantile(values, [0.001, 0.999]).tolist()
+    margin = 0.08 * (high - low) or 1
+    return low - margin, high + margin
 
 
 @styled()
 def trace_figure(stretches: list[TraceExcerpt], labels: tuple[str, str]) -> Figure:
     measured = any(map(_has_speed, stretches))
-    figure, axes = new_figure(
-        len(stretches), height=0.7 + len(stretches) * (1.6 if measured else 1)
-    )
+    layout = new_panels if measured or max(map(len, labels)) <= _LONGEST_TICK else new_figure
+    figure, axes = layout(len(stretches), height=0.3 + len(stretches) * (2 if measured else 1.5))
     for ax, stretch in zip(axes, stretches, strict=True):
         if _has_speed(stretch):
             _draw_speed(ax, stretch, labels)
@@ -77,7 +107,7 @@ def trace_figure(stretches: list[TraceExcerpt], labels: tuple[str, str]) -> Figu
         ax.set(xlim=stretch.span, title=f"Trace {literal(stretch.name)}")
     axes[-1].set_xlabel("time, s")
     if measured:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        legend_below(figure, *axes)
     return figure
 
 
@@ -112,8 +142,14 @@ def _draw_speed(ax: Axes, stretch: TraceExcerpt, labels: tuple[str, str]) -> Non
     ax.plot(times, values, color=MUTED if signal.window > 1 else DATA, lw=0.5, label="measured")
     if signal.window > 1:
         ax.plot(*stretch.envelope(_COLUMNS, smoothed=True), color=DATA, lw=0.7, label="smoothed")
-    for number, level in enumerate(signal.thresholds or ()):
-        ax.axhline(level, color=DATA, lw=0.6, ls=":", label=None if number else "thresholds")
-    if (reach := 1.3 * np.nanquantile(np.abs(np.r_[0, values]), 0.99)) > 0:
-        ax.set_ylim(-reach, reach)
-    ax.set_ylabel(f"speed, {literal(signal.unit)}")
+    name = "thresholds" if signal.thresholds else "levels"
+    for level in signal.thresholds or signal.levels or ():
+        ax.axhline(level, color=DATA, lw=0.6, ls=":", label=name)
+    if signal.p_cw is not None:
+        chances = envelope(
+            np.asarray(signal.p_cw[: np.sum(signal.times < stretch.span[1])]), _COLUMNS
+        )
+        label = f"probability of {literal(labels[0])}, 0 to 1"
+        place = ax.get_xaxis_transform()
+        ax.plot(times, 0.02 + 0.96 * chances, color=FIT, lw=0.7, transform=place, label=label)
+    ax.set(ylim=signal_limits(signal), ylabel=f"speed, {literal(signal.unit)}")

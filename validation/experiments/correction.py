@@ -1,0 +1,58 @@
+"""The missed-event correction of each cell's switching rate and CW bias.
+
+A dwell time is resolved with probability p = 1 - q, and the unresolved ones last s = E[t; missed]
+on average. Of the true switches, the share p_cw p_ccw / (1 - q_cw q_ccw) is seen. After a resolved
+CW dwell time, (s_ccw + q_ccw s_cw) / (1 - q_cw q_ccw) of unresolved time passes for CW.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from renewal import Propensity, Record, TwoState
+from renewal.arguments import Floats
+from validation.experiments.tally import Tally
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """For each switch seen in a cell: how many there were, and the seconds that CW is owed."""
+
+    switches: Floats
+    cw_seconds: Floats
+
+    @classmethod
+    def none(cls, cells: int) -> Correction:
+        return cls(np.ones(cells), np.zeros(cells))
+
+    @classmethod
+    def of(cls, record: Record, model: TwoState, scales: Floats) -> Correction:
+        """For cells that are `model` slowed by `scales`: a row for each, with CW's and CCW's."""
+        dead, frame = np.array([(d, f or 0) for d, f in record.resolutions.values()]).T
+        # A dwell time fills enough frames or not, depending on where in a frame it begins.
+        cut = np.maximum(dead, frame / 2)[:, None] + frame[:, None] * (_NODES - 0.5)
+        p_cw, s_cw = _resolved(model.cw, scales[:, :1], cut)
+        p_ccw, s_ccw = _resolved(model.ccw, scales[:, 1:], cut)
+        either = p_cw + p_ccw - p_cw * p_ccw
+        seen = p_cw * p_ccw / either
+        gained = p_cw * (s_ccw + (1 - p_ccw) * s_cw) / either - s_cw
+        return cls(1 / seen, -gained / (2 * seen))
+
+    def __call__(self, seen: Tally) -> Tally:
+        cw = seen.cw + self.cw_seconds[:, None] * seen.switches
+        return Tally(
+            seen.watched, np.clip(cw, 0, seen.watched), self.switches[:, None] * seen.switches
+        )
+
+
+def _resolved(distribution: Propensity, scale: Floats, cut: Floats) -> tuple[Floats, Floats]:
+    """p and s of each cell, averaged over the `cut` below which a dwell time is missed."""
+    age = cut / scale
+    survival = distribution.survival(age)
+    before = distribution.survival(age[..., None] * _NODES) @ _WEIGHTS
+    return np.maximum(survival @ _WEIGHTS, 1e-9), cut * (before - survival) @ _WEIGHTS
