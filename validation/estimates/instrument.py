@@ -167,7 +167,7 @@ def at_one_resolution(record: Record) -> Record:
 
     def kept(limit: float) -> int:
         long = dwells.end_seen & (of_dwell <= limit) & (dwells.duration >= limit)
-        return np.count_nonzero(long) * (np.count_nonzero(dead_times <= limit) - 1)
+        return int(long.sum() * ((dead_times <= limit).sum() - 1))
 
     limit = float(max(np.unique(dead_times)[::-1], key=kept))
     traces = [trace for trace, own in record.resolutions.items() if own.dead_time <= limit]

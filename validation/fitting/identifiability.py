@@ -56,6 +56,8 @@ def with_warnings(
     )
     loose = any(q.status == NOT_IDENTIFIED and q.unit != "s" for q in fit.parameters.values())
     seen = [mean.value / max(1 - fit.missed_share, 1e-9) for mean in means]
+    if dwell_times and instrument.deletes:
+        seen = [float(dwell_times.ages[dwell_times.in_state(state)].mean()) for state in STATES]
     if hides_dwell_times(distributions, instrument) or (loose and fit.missed_share > _SOME_MISSED):
         means = [_unsure(mean, [other]) for mean, other in zip(means, seen, strict=True)]
         warnings.append(

@@ -316,7 +316,8 @@ def _restore(stored: Mapping[str, Any]) -> Fit:
         if "peaks" in stored
         else tuple(model.peaks()),
         **{key: stored[key] for key in _PLAIN},
-        **{key: stored.get(key) for key in _LATER},
+        noise_model=stored.get("noise_model"),
+        local_peak_support=stored.get("local_peak_support"),
         own_tests=dict(stored.get("own_tests", {})),
         labels=(stored["labels"][0], stored["labels"][1]),
         warnings=tuple(stored["warnings"]),

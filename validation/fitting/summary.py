@@ -108,8 +108,8 @@ def summarise(
         )
     own = solution.problem.objectives[record].warnings
     fit = with_warnings(fit, bootstrap, instrument, longest, dwell_times)
-    for i, rows in zip(slots, values, strict=True):
-        fit = with_duplicates_marked(fit, space.slots[i], rows[0])
+    for i in slots:
+        fit = with_duplicates_marked(fit, space.slots[i], unpacked[i][0])
     return replace(fit, warnings=(*fit.warnings, *own, *warnings))
 
 
