@@ -12,6 +12,7 @@ from .families.piecewise_linear import PiecewiseLinear as PiecewiseLinear
 from .families.power_law import PowerLaw as PowerLaw
 from .families.propensity import Propensity as Propensity
 from .families.registry import parse_shape as parse_shape
+from .families.scipy_distribution import FromDistribution as FromDistribution
 from .families.weibull import Weibull as Weibull
 from .peak import Peak as Peak
 from .record import Record as Record

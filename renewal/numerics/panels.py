@@ -72,8 +72,12 @@ class Panels:
         function: Callable[[Floats], Floats],
         edges: Floats,
         negligible: Callable[[Floats, Floats], Floats | float],
+        forgivable: Callable[[Floats, Floats], Floats | float] | None = None,
     ) -> Panels:
-        """Split panels until each is good to rounding, or errs by under negligible(left, right)."""
+        """Split panels until each is good to rounding, or errs by under negligible(left, right).
+
+        Where the function proves noisy, an error under forgivable(left, right) will do as well.
+        """
         left, right = edges[:-1], edges[1:]
         lefts, rows = [], []
         while left.size:
@@ -90,6 +94,8 @@ class Panels:
             # Panels multiply like this only where splitting is in vain, on a function's noise.
             noise = max(1, left.size / (500 + 4 * edges.size)) ** 2
             tolerance = min(2e-14 * noise, 1e-9) * np.abs(values).max(axis=1) + rounding_of_t
+            if forgivable and noise > 1:
+                tolerance += forgivable(left, right)
             done = (error <= tolerance + negligible(left, right)) | (right < 1e-280)
             lefts.append(left[done])
             rows.append(values[done])
@@ -106,6 +112,10 @@ class Panels:
     def shifted(self, origin: float) -> Panels:
         """The same function with time counted from `origin`."""
         return Panels(self.edges - origin, self.values)
+
+    def mirrored(self) -> Panels:
+        """f(-t), whose integral from the first edge is that of f up to the last."""
+        return Panels(-self.edges[::-1], self.values[::-1, ::-1])
 
     @cached_property
     def _half(self) -> Floats:

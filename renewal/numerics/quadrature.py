@@ -237,7 +237,7 @@ class Quadrature:
             self.edges if self.tail.height else self._all_edges,
             lambda left, right: 1e-300 + 1e-12 * np.exp(-self.cumulative(right)),
         )
-        return Panels(-panels.edges[::-1], panels.values[::-1, ::-1])
+        return panels.mirrored()
 
     def survival_integral(self, t: Floats) -> Floats:
         panels = self._reversed_survival
