@@ -1,0 +1,269 @@
+"""The forward-backward recursions over direction and age. Importing this module imports numba.
+
+The hidden state at the end of a frame is the direction (0 for CW, 1 for CCW) and a bin of the
+`AgeLattice`. During a frame the chain stays, switches, or switches and returns. How likely the
+frame's value is may depend on that move, on the direction before it, and on whether the frame
+before held a switch: `kinds[direction, is_old, move]` is its row in a table of likelihoods.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from renewal.arguments import Floats
+from renewal.support.jit import FAST_MATH, jit
+from validation.idealisation.trace_model.age_lattice import AgeLattice
+
+STAY, SWITCH, RETURN = range(3)
+Kinds = NDArray[np.uint8]
+# The sums over ages vectorise only if their order is free.
+vector_jit = partial(jit, fastmath=FAST_MATH | {"reassoc"})
+# Added to every chance, which would otherwise decay into the slow subnormal numbers.
+_TINY = 1e-120
+# A trace is smoothed in windows, which bounds the memory. The forward recursion is exact, and the
+# backward one starts this far beyond the window's end, by when the chain has forgotten it.
+_WINDOW, _LOOKAHEAD = 8192, 512
+
+
+class Chain(NamedTuple):
+    """One row of `AgeLattice.steps`, as the chances that the recursions use."""
+
+    leave: Floats  # by direction and bin
+    onward: Floats  # to stay and move on, by phase, direction and bin; bin 0 is treated apart
+    in_place: Floats  # to stay, and in the same bin
+    undone: Floats
+    stationary: Floats
+    phase: NDArray[np.uint8]
+
+    @classmethod
+    def of(cls, lattice: AgeLattice, steps: Floats) -> Chain:
+        n, (phase, moves) = 2 * lattice.size, lattice.phases
+        stay, ended = np.exp(-steps), -np.expm1(-steps)
+        onward = moves[:, None] * stay[:n].reshape(2, -1)
+        in_place = stay[:n].reshape(2, -1) - onward
+        onward[..., 0] = 0
+        stationary = stay[n + 2 :].reshape(2, -1)
+        return cls(ended[:n].reshape(2, -1), onward, in_place, ended[n : n + 2], stationary, phase)
+
+
+class Window(NamedTuple):
+    """What the forward recursion found in the frames from `first`, of which `size` are its own."""
+
+    first: int
+    size: int
+    likelihoods: Floats
+    filtered: Floats  # the chance of each state before each frame, given the frames before
+    scales: Floats  # 1 over the sum of `filtered`
+
+    @property
+    def log_likelihood(self) -> float:
+        return -float(np.log(self.scales[1 : self.size + 1]).sum())
+
+
+def filter_windows(
+    chain: Chain, kinds: Kinds, frames: int, likelihoods: Callable[[int, int], Floats]
+) -> Iterator[Window]:
+    """Run forward through a stretch. Each window's arrays are reused for the next."""
+    longest = min(frames, _WINDOW + _LOOKAHEAD)
+    filtered, scales = np.empty((longest + 1, *chain.leave.shape)), np.empty(longest + 1)
+    filtered[0], first = chain.stationary, 0
+    while first < frames:
+        stop = min(first + longest, frames)
+        size, table = (stop - first if stop == frames else _WINDOW), likelihoods(first, stop)
+        _forward(table, kinds, *chain[:4], chain.phase, first, filtered, scales)
+        yield Window(first, size, table, filtered, scales)
+        filtered[0], first = filtered[size] * scales[size], first + size
+
+
+def smooth(chain: Chain, kinds: Kinds, window: Window, counts: Floats, block: int) -> Floats:
+    """The derivative of the log-likelihood in each entry of the window's table.
+
+    Times that entry, it is the posterior chance of that kind of frame. The expected counts are
+    added to `counts[frame // block, (ended, passed), step]`.
+    """
+    slopes = np.zeros(window.likelihoods.shape)
+    _backward(kinds, *chain[:4], chain.phase, *window, slopes, counts, block)
+    return slopes
+
+
+def draw_path(
+    chain: Chain, kinds: Kinds, window: Window, rng: np.random.Generator
+) -> NDArray[np.uint8]:
+    """One path from the posterior: for each frame, its place in the flattened `kinds`."""
+    table, path = window.likelihoods, np.empty(window.likelihoods.shape[1], dtype=np.uint8)
+    uniform = rng.random(path.size + 1)
+    _draw(table, kinds, *chain[:4], chain.phase, window.first, window.filtered, uniform, path)
+    return path[: window.size]
+
+
+@vector_jit
+def _forward(
+    table: Floats,
+    kinds: Kinds,
+    leave: Floats,
+    onward: Floats,
+    in_place: Floats,
+    undone: Floats,
+    phase: NDArray[np.uint8],
+    first: int,
+    filtered: Floats,
+    scales: Floats,
+) -> None:
+    scale = scales[0] = 1.0
+    for t in range(table.shape[1]):
+        p = phase[(first + t) & (phase.size - 1)]
+        total = into_cw = into_ccw = 0.0
+        for d in range(2):
+            seen = table[kinds[d, 1, STAY], t] * scale
+            old = 0.0
+            for j in range(leave.shape[1] - 1):
+                here = filtered[t, d, j + 1]
+                old += here * leave[d, j + 1]
+                stayed = filtered[t, d, j] * onward[p, d, j] + here * in_place[p, d, j + 1]
+                filtered[t + 1, d, j + 1] = stayed * seen + _TINY
+                total += stayed * seen
+            young = filtered[t, d, 0]
+            stayed = young * (1 - leave[d, 0]) * table[kinds[d, 0, STAY], t] * scale
+            filtered[t + 1, d, 1] += stayed
+            young *= leave[d, 0]
+            away = young * table[kinds[d, 0, SWITCH], t] + old * table[kinds[d, 1, SWITCH], t]
+            back = young * table[kinds[d, 0, RETURN], t] + old * table[kinds[d, 1, RETURN], t]
+            away, back = away * (1 - undone[d]), back * undone[d]
+            into_cw += away if d else back
+            into_ccw += back if d else away
+            total += stayed
+        filtered[t + 1, 0, 0], filtered[t + 1, 1, 0] = into_cw * scale, into_ccw * scale
+        scale = scales[t + 1] = 1 / (total + (into_cw + into_ccw) * scale)
+
+
+@vector_jit
+def _backward(
+    kinds: Kinds,
+    leave: Floats,
+    onward: Floats,
+    in_place: Floats,
+    undone: Floats,
+    phase: NDArray[np.uint8],
+    first: int,
+    size: int,
+    table: Floats,
+    filtered: Floats,
+    scales: Floats,
+    slopes: Floats,
+    counts: Floats,
+    block: int,
+) -> None:
+    ages, frames = leave.shape[1], table.shape[1]
+    # The likelihood of the frames to come, from each state. The extra bin spares a test.
+    future = np.zeros((2, ages + 1))
+    future[:, :ages] = scales[frames]
+    ended, passed = np.zeros((2, ages + 1)), np.zeros((2, ages + 1))
+    boundary, stay = size, np.empty(ages)
+    for t in range(frames - 1, -2, -1):
+        if t < boundary:
+            if boundary < size:
+                row = (first + boundary) // block
+                for d in range(2):
+                    for j in range(ages):
+                        counts[row, 0, d * ages + j] += ended[d, j]
+                        counts[row, 1, d * ages + j] += passed[d, j]
+                    counts[row, 0, 2 * ages + d] += ended[d, ages]
+                    counts[row, 1, 2 * ages + d] += passed[d, ages]
+            if t < 0:
+                break
+            ended[:], passed[:] = 0.0, 0.0
+            boundary = max((first + t) // block * block - first, 0)
+        p, scale = phase[(first + t) & (phase.size - 1)], scales[t]
+        in_cw, in_ccw = future[0, 0] * scale, future[1, 0] * scale
+        for d in range(2):
+            away = (1 - undone[d]) * (in_cw if d else in_ccw)
+            back = undone[d] * (in_ccw if d else in_cw)
+            young, kept = filtered[t, d, 0], (1 - leave[d, 0]) * future[d, 1] * scale
+            seen = table[kinds[d, 1, STAY], t] * scale
+            old_away = away * table[kinds[d, 1, SWITCH], t]
+            old_back = back * table[kinds[d, 1, RETURN], t]
+            staying = old = 0.0
+            # Two loops, since one with more arrays is not vectorised.
+            for j in range(ages - 1):
+                stay[j] = onward[p, d, j + 1] * future[d, j + 2]
+                stay[j] += in_place[p, d, j + 1] * future[d, j + 1]
+                future[d, j + 1] = stay[j] * seen + leave[d, j + 1] * (old_away + old_back) + _TINY
+            for j in range(ages - 1):
+                stayed, left = filtered[t, d, j + 1] * stay[j], filtered[t, d, j + 1] * leave[d, j + 1]
+                staying += stayed
+                old += left
+                passed[d, j + 1] += stayed * seen
+                ended[d, j + 1] += left * (old_away + old_back)
+            young_stay = kept * table[kinds[d, 0, STAY], t]
+            young_away = away * table[kinds[d, 0, SWITCH], t] * leave[d, 0]
+            young_back = back * table[kinds[d, 0, RETURN], t] * leave[d, 0]
+            future[d, 0] = young_stay + young_away + young_back
+            passed[d, 0] += young * young_stay
+            ended[d, 0] += young * (young_away + young_back)
+            passed[d, ages] += young * young_away + old * old_away
+            ended[d, ages] += young * young_back + old * old_back
+            slopes[kinds[d, 0, STAY], t] += young * kept
+            slopes[kinds[d, 0, SWITCH], t] += young * leave[d, 0] * away
+            slopes[kinds[d, 0, RETURN], t] += young * leave[d, 0] * back
+            slopes[kinds[d, 1, STAY], t] += staying * scale
+            slopes[kinds[d, 1, SWITCH], t] += old * away
+            slopes[kinds[d, 1, RETURN], t] += old * back
+    if first == 0:
+        for d in range(2):
+            for j in range(ages):
+                counts[0, 1, 2 * ages + 2 + d * ages + j] += filtered[0, d, j] * future[d, j]
+
+
+@vector_jit
+def _draw(
+    table: Floats,
+    kinds: Kinds,
+    leave: Floats,
+    onward: Floats,
+    in_place: Floats,
+    undone: Floats,
+    phase: NDArray[np.uint8],
+    first: int,
+    filtered: Floats,
+    uniform: Floats,
+    path: NDArray[np.uint8],
+) -> None:
+    ages, weights = leave.shape[1], np.empty(leave.size)
+    for i in range(weights.size):
+        weights[i] = filtered[path.size, i // ages, i % ages]
+    d, j = divmod(_pick(weights, uniform[-1]), ages)
+    for t in range(path.size - 1, -1, -1):
+        if j:
+            p, move = phase[(first + t) & (phase.size - 1)], STAY
+            younger = filtered[t, d, j - 1] * (onward[p, d, j - 1] if j > 1 else 1 - leave[d, 0])
+            younger *= table[kinds[d, min(j - 1, 1), STAY], t]
+            same = filtered[t, d, j] * in_place[p, d, j] * table[kinds[d, 1, STAY], t]
+            if uniform[t] * (younger + same) < younger:
+                j -= 1
+        else:
+            for before in range(2):
+                move = RETURN if before == d else SWITCH
+                share = undone[before] if before == d else 1 - undone[before]
+                for i in range(ages):
+                    seen = table[kinds[before, min(i, 1), move], t]
+                    weights[before * ages + i] = (
+                        filtered[t, before, i] * leave[before, i] * share * seen
+                    )
+            before, j = divmod(_pick(weights, uniform[t]), ages)
+            d, move = before, RETURN if before == d else SWITCH
+        path[t] = 6 * d + 3 * min(j, 1) + move
+
+
+@vector_jit
+def _pick(weights: Floats, uniform: float) -> int:
+    rest = uniform * weights.sum()
+    for i in range(weights.size - 1):
+        rest -= weights[i]
+        if rest < 0:
+            return i
+    return weights.size - 1
