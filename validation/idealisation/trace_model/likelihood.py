@@ -65,6 +65,7 @@ class Expectation(NamedTuple):
     scores: Floats  # by block
     gradient: Floats  # by trace, with the prior
     information: Floats  # by trace: minus the Hessian if the path were known
+    frames: float  # that hold information
     inliers: float
 
 
@@ -124,7 +125,7 @@ class TraceLikelihood:
         gaussians, kinds = self.noise.gaussians(own), self.noise.kinds
         counts = np.zeros((self.owners.size, 2, steps.shape[1]))
         moments = np.zeros((self.owners.size, gaussians.mean.shape[1], 4))
-        total, row = 0.0, 0
+        total, informative, row = 0.0, 0.0, 0
         for i, values, chain, windows in self._stretches(steps, own, gaussians):
             blocks, floor = self._blocks_in(values), self._floors[i]
             length = -(-values.size // blocks)
@@ -133,6 +134,7 @@ class TraceLikelihood:
                 place = window.first, window.size, length, moments[row:]
                 add_moments(*frames, gaussians.mean[i], floor, window.likelihoods, slopes, *place)
                 total += window.log_likelihood
+                informative += frames.seen[: window.size].sum()
             row += blocks
         rate = self.frame_rates[1]
         pull = np.einsum("bij,bj->bi", jacobian[rate[self.owners]], self.pull(steps, counts))
@@ -145,9 +147,9 @@ class TraceLikelihood:
         offset = own - [-1, 1, 0, 0, 0]
         restoring, gradient = np.einsum("ijk,ik->ij", self._prior, offset), self.by_trace(scores)
         gradient[:, n:] -= restoring
-        total += seen.sum() * np.log1p(-self.noise.outliers) - np.vdot(restoring, offset) / 2
+        total += informative * np.log1p(-self.noise.outliers) - np.vdot(restoring, offset) / 2
         parts = steps, jacobian, counts, scores, gradient, information
-        return Expectation(x, own, float(total), *parts, float(seen.sum()))
+        return Expectation(x, own, float(total), *parts, informative, float(seen.sum()))
 
     def pull(self, steps: Floats, counts: Floats) -> Floats:
         """For each block, the derivative of the log-likelihood in each step."""

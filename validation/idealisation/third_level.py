@@ -1,0 +1,68 @@
+"""A third level in a signal that was read as two."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from renewal.arguments import Floats
+from validation.idealisation.trace_model.scaled_trace import Values, block_means
+
+# All in separations of the two levels: the span and the step of the histogram, the most noise at
+# which it shows a level, and the least distance between two levels.
+_SPAN, _BIN, _MOST_NOISE, _DISTINCT = 12, 0.02, 0.3, 0.25
+_LEAST_SHARE = 0.01
+_SIGNIFICANT = 4  # standard errors
+_FEWEST_MEANS, _MOST_MEANS = 50, 100_000
+
+
+class ThirdLevel(NamedTuple):
+    value: float
+    share: float  # of the time
+
+
+def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel | None:
+    """A third mode in the histogram of the plateaus, at any scale of averaging that shows levels."""
+    low, gap = levels[0], levels[1] - levels[0]
+    values = block_means(values, -(-values.size // (8 * _MOST_MEANS)))
+    while values.size >= _FEWEST_MEANS:
+        stride = -(-values.size // _MOST_MEANS)
+        means, steps = (values[:-1:stride] - low) / gap, np.abs(values[1::stride] - values[:-1:stride])
+        means, steps = means[np.isfinite(steps)], steps[np.isfinite(steps)] / gap
+        noise = float(np.median(steps)) / (0.6745 * math.sqrt(2)) if steps.size else math.inf
+        if noise < _MOST_NOISE:
+            # A mean across a switch lies between the levels too, but its neighbour does not.
+            modes = _modes(means[steps <= max(2 * noise, _BIN)], max(noise / 2, 2 * _BIN))
+            if len(modes) > 2:
+                third, share = max(modes, key=lambda m: min(abs(m[0]), abs(m[0] - 1)))
+                return ThirdLevel(low + gap * third, share)
+            if noise < _BIN:
+                break
+        values = block_means(values, 2)
+    return None
+
+
+def _modes(values: Floats, width: float) -> list[tuple[float, float]]:
+    """The place and the share of each mode that stands clear of the troughs beside it."""
+    bins = np.clip(np.round(values / _BIN) + _SPAN / _BIN, 0, 2 * _SPAN / _BIN).astype(int)
+    counts = np.bincount(bins, minlength=round(2 * _SPAN / _BIN) + 1)
+    counts[[0, -1]] = 0
+    offsets = np.arange(-round(3 * width / _BIN), round(3 * width / _BIN) + 1) * _BIN
+    heights = np.convolve(counts, np.exp(-((offsets / width) ** 2) / 2), "same")
+    tops = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])) + 1
+    tops = tops[heights[tops] > _SIGNIFICANT**2]
+    kept: list[int] = []
+    for top in tops[np.argsort(-heights[tops])]:
+        trough = max((heights[min(top, k) : max(top, k)].min() for k in kept), default=0)
+        is_clear = heights[top] - trough > max(trough, _SIGNIFICANT * (heights[top] + trough) ** 0.5)
+        if is_clear and all(abs(top - k) * _BIN > _DISTINCT for k in kept):
+            kept.append(top)
+    if not kept:
+        return []
+    kept.sort()
+    walls = [a + int(heights[a:b].argmin()) for a, b in zip(kept, kept[1:], strict=False)]
+    shares = np.add.reduceat(counts, [0, *walls]) / values.size
+    found = zip(kept, shares, strict=True)
+    return [(top * _BIN - _SPAN, float(share)) for top, share in found if share >= _LEAST_SHARE]

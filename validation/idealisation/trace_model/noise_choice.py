@@ -1,0 +1,158 @@
+"""The choice of the noise model, and the test of its residuals.
+
+Correlated noise passes for brief dwell times. AR(1) takes up one time scale of it, and means over
+blocks of frames hide the faster ones, at little cost since switches within a block are modelled.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from renewal.arguments import Floats
+from validation.idealisation.trace_model.age_lattice import AgeLattice
+from validation.idealisation.trace_model.likelihood import DrawnPath, Family, TraceLikelihood
+from validation.idealisation.trace_model.observation import (
+    CORRELATION,
+    LEVELS,
+    LOG_NOISE,
+    NoiseModel,
+)
+from validation.idealisation.trace_model.optimiser import TraceOptimum, maximise
+from validation.idealisation.trace_model.scaled_trace import SAMPLE, RawTrace
+
+TOLERANCE = 0.05
+_LAGS = 8
+_SIGNIFICANT, _NEGLIGIBLE_CORRELATION = 0.003, 0.01
+# Blocks in the shorter mean dwell time: the fewest allowed, and the fewest for the sake of speed.
+_FEWEST_BLOCKS, _AMPLE_BLOCKS = 6, 12
+# Separations of the levels, in standard deviations of the noise. Below the first, blocks lose next
+# to nothing. Above the second, no noise passes for a switch, however it is correlated.
+_FAINT, _CLEAN = 1.0, 10.0
+_SAME_RATE = 1.02
+_DWELLS_IN_SAMPLE = 500
+
+
+class Residuals(NamedTuple):
+    """Their autocorrelation at lags of 1, 2, ... blocks."""
+
+    correlations: Floats
+    count: int
+
+    @classmethod
+    def of(cls, paths: Sequence[DrawnPath]) -> Residuals:
+        joined = np.concatenate([each for p in paths for each in (p.residuals, np.zeros(_LAGS))])
+        products = np.array([joined[lag:] @ joined[:-lag] for lag in range(1, _LAGS + 1)])
+        return cls(products / max(joined @ joined, 1e-300), int(np.count_nonzero(joined)))
+
+    def p(self, lags: int = _LAGS, fitted: int = 0) -> float:
+        """The Box-Pierce test."""
+        statistic = self.count * np.sum(self.correlations[:lags] ** 2)
+        return float(special.chdtrc(lags - fitted, statistic))
+
+    def are_white(self, lags: int = _LAGS) -> bool:
+        is_slight = np.abs(self.correlations[:lags]).max() < _NEGLIGIBLE_CORRELATION
+        return bool(is_slight or self.p(lags) > _SIGNIFICANT)
+
+
+class MarkovFit(NamedTuple):
+    """Constant propensities, which serve to choose the noise model, to idealise and as a start."""
+
+    likelihood: TraceLikelihood
+    optimum: TraceOptimum
+
+    @property
+    def noise(self) -> NoiseModel:
+        return self.likelihood.noise
+
+    @property
+    def means(self) -> Floats:
+        """The mean dwell times of CW and CCW, in s."""
+        return np.exp(self.optimum.at.x[:2])
+
+    @property
+    def blocks(self) -> float:
+        """In the shorter mean dwell time."""
+        return float(self.means.min() / np.median(self.likelihood.frame_rates[0]))
+
+    @property
+    def separations(self) -> Floats:
+        """Of each trace's levels, in standard deviations of its noise."""
+        own = self.optimum.at.own
+        variance = np.exp(2 * own[:, LOG_NOISE]).mean(axis=1) / (1 - own[:, CORRELATION] ** 2)
+        return np.diff(own[:, LEVELS])[:, 0] / np.sqrt(variance)
+
+    def detection_times(self, separation: float) -> Floats:
+        """For each trace, the time over which a mean puts its levels this many errors apart, in s."""
+        phi = self.optimum.at.own[:, CORRELATION].clip(0)
+        blocks = (separation / self.separations) ** 2
+        blocks *= np.where(blocks > 1, (1 + phi) / (1 - phi), 1)
+        return blocks * [trace.frame_interval for trace in self.likelihood.traces]
+
+    def residuals(self) -> Residuals:
+        return Residuals.of(self.likelihood.draw(self.optimum.at, np.random.default_rng(0)))
+
+    def with_noise(self, **changes: bool | float) -> MarkovFit:
+        noise = replace(self.noise, **changes)  # type: ignore[arg-type]
+        return climb_from(replace(self.likelihood, noise=noise), *self.optimum.at[:2])
+
+
+def fit_markov(traces: Sequence[RawTrace], noise: NoiseModel, means: Floats) -> MarkovFit:
+    """Fit a sample of the traces, from a guess at the mean dwell times."""
+    scaled = [trace.scaled(noise.block) for trace in traces]
+    frame = min(trace.frame_interval for trace in scaled)
+    duration = sum(trace.frame_interval * trace.size for trace in scaled)
+    low, high = np.log([frame / 2] * 2), np.log([1e3 * duration] * 2)
+    family = Family(lambda x, t: [np.exp(-column[:, None]) * t for column in x.T], low, high)
+    likelihood = TraceLikelihood(scaled, noise, AgeLattice.memoryless(), family)
+    likelihood = likelihood.sample(max(SAMPLE, round(_DWELLS_IN_SAMPLE * means.mean() / frame)))
+    own = np.array([trace.start for trace in likelihood.traces])
+    found = climb_from(likelihood, np.clip(np.log(means), low, high), own)
+    for _ in range(3):  # EM for the share of outliers, which all traces have in common
+        frames, inliers = max(found.optimum.at.frames, 1), found.optimum.at.inliers
+        outliers = min(1 - inliers / frames, 0.3)
+        if outliers < 1.5 * found.noise.outliers + 2 / frames:
+            break
+        found = found.with_noise(outliers=outliers)
+    return found
+
+
+def climb_from(likelihood: TraceLikelihood, x: Floats, own: Floats) -> MarkovFit:
+    start = likelihood(x, own)
+    assert start is not None
+    return MarkovFit(likelihood, maximise(likelihood, start, tolerance=TOLERANCE, iterations=40))
+
+
+def choose_noise(traces: Sequence[RawTrace], means: Floats) -> MarkovFit:
+    """Double the block until the residuals are white, or the dwell times would span too few.
+
+    If they never are, as with 1/f noise, take the finest block at which false switches have
+    stopped shortening the dwell times.
+    """
+    frame = float(np.median([trace.frame_interval for trace in traces]))
+    shortest = min(trace.values.size for trace in traces)
+    block, frames = 1, means.min() / frame
+    separation = float(np.median([2 / trace.scaled(1).noise for trace in traces]))
+    while separation * math.sqrt(block) < _FAINT and 2 * block * _AMPLE_BLOCKS <= frames:
+        block *= 2
+    found = fit_markov(traces, NoiseModel(min(block, shortest)), means)
+    if block == 1:
+        snapshots = found.with_noise(exposed=False)
+        found = max(found, snapshots, key=lambda each: each.optimum.at.log_likelihood)
+    if not (residuals := found.residuals()).are_white(lags=1):
+        found = fit_markov(traces, replace(found.noise, correlated=True), means)
+        residuals = found.residuals()
+    tried = [found]
+    while not residuals.are_white() and found.separations.min() < _CLEAN:
+        block, frames = 2 * block, max(frames, found.means.min() / frame)
+        if block * _FEWEST_BLOCKS > frames or block > shortest:
+            longest = max(each.means.sum() for each in tried)
+            return next(each for each in tried if each.means.sum() * _SAME_RATE > longest)
+        tried.append(found := fit_markov(traces, NoiseModel(block, correlated=True), means))
+        residuals = found.residuals()
+    return found
