@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from renewal.arguments import Floats
 from validation.idealisation.trace_model.scaled_trace import Values, block_means
@@ -21,12 +22,26 @@ _FEWEST_MEANS, _MOST_MEANS = 50, 100_000
 class ThirdLevel(NamedTuple):
     value: float
     share: float  # of the time
+    block: int  # frames, in the means that showed it
+
+    def visits(self, values: Values, levels: tuple[float, float]) -> NDArray[np.bool_]:
+        """The frames spent in it, if it lies well outside the two; none if they cannot be told."""
+        visited = np.zeros(values.size, bool)
+        nearest = min(levels, key=lambda level: abs(level - self.value))
+        if abs(self.value - np.mean(levels)) > levels[1] - levels[0]:
+            means = block_means(values, self.block)
+            there = np.abs(means - self.value) < np.abs(means - nearest)
+            # Noise reaches it in one mean at a time. A visit takes the means on either side along.
+            there = np.convolve(np.convolve(there, [1, 1], "valid") == 2, np.ones(4))[1:-1] > 0
+            visited[: there.size * self.block] = np.repeat(there, self.block)
+        return visited
 
 
 def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel | None:
     """A third mode in the histogram of the plateaus, at any scale of averaging that shows levels."""
     low, gap = levels[0], levels[1] - levels[0]
-    values = block_means(values, -(-values.size // (8 * _MOST_MEANS)))
+    block = -(-values.size // (4 * _MOST_MEANS))
+    values = block_means(values, block)
     while values.size >= _FEWEST_MEANS:
         stride = -(-values.size // _MOST_MEANS)
         means, steps = (values[:-1:stride] - low) / gap, np.abs(values[1::stride] - values[:-1:stride])
@@ -37,10 +52,10 @@ def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel 
             modes = _modes(means[steps <= max(2 * noise, _BIN)], max(noise / 2, 2 * _BIN))
             if len(modes) > 2:
                 third, share = max(modes, key=lambda m: min(abs(m[0]), abs(m[0] - 1)))
-                return ThirdLevel(low + gap * third, share)
+                return ThirdLevel(low + gap * third, share, block)
             if noise < _BIN:
                 break
-        values = block_means(values, 2)
+        values, block = block_means(values, 2), 2 * block
     return None
 
 

@@ -87,12 +87,22 @@ class MarkovFit(NamedTuple):
         variance = np.exp(2 * own[:, LOG_NOISE]).mean(axis=1) / (1 - own[:, CORRELATION] ** 2)
         return np.diff(own[:, LEVELS])[:, 0] / np.sqrt(variance)
 
+    @property
+    def is_clean(self) -> bool:
+        return bool(self.separations.min() > _CLEAN)
+
     def detection_times(self, separation: float) -> Floats:
         """For each trace, the time over which a mean puts its levels this many errors apart, in s."""
         phi = self.optimum.at.own[:, CORRELATION].clip(0)
         blocks = (separation / self.separations) ** 2
         blocks *= np.where(blocks > 1, (1 + phi) / (1 - phi), 1)
         return blocks * [trace.frame_interval for trace in self.likelihood.traces]
+
+    def in_full(self, traces: Sequence[RawTrace]) -> TraceLikelihood:
+        """The likelihood of all frames of the traces, of which this may have seen a sample."""
+        if all(trace.weight == 1 for trace in self.likelihood.traces):
+            return self.likelihood
+        return replace(self.likelihood, traces=[trace.scaled(self.noise.block) for trace in traces])
 
     def residuals(self) -> Residuals:
         return Residuals.of(self.likelihood.draw(self.optimum.at, np.random.default_rng(0)))
@@ -128,19 +138,19 @@ def climb_from(likelihood: TraceLikelihood, x: Floats, own: Floats) -> MarkovFit
     return MarkovFit(likelihood, maximise(likelihood, start, tolerance=TOLERANCE, iterations=40))
 
 
-def choose_noise(traces: Sequence[RawTrace], means: Floats) -> MarkovFit:
+def choose_noise(traces: Sequence[RawTrace], means: Floats, given: int | None = None) -> MarkovFit:
     """Double the block until the residuals are white, or the dwell times would span too few.
 
     If they never are, as with 1/f noise, take the finest block at which false switches have
-    stopped shortening the dwell times.
+    stopped shortening the dwell times. A `given` block is kept.
     """
     frame = float(np.median([trace.frame_interval for trace in traces]))
-    shortest = min(trace.values.size for trace in traces)
     block, frames = 1, means.min() / frame
     separation = float(np.median([2 / trace.scaled(1).noise for trace in traces]))
     while separation * math.sqrt(block) < _FAINT and 2 * block * _AMPLE_BLOCKS <= frames:
         block *= 2
-    found = fit_markov(traces, NoiseModel(min(block, shortest)), means)
+    block = given or block
+    found = fit_markov(traces, NoiseModel(block), means)
     if block == 1:
         snapshots = found.with_noise(exposed=False)
         found = max(found, snapshots, key=lambda each: each.optimum.at.log_likelihood)
@@ -148,9 +158,9 @@ def choose_noise(traces: Sequence[RawTrace], means: Floats) -> MarkovFit:
         found = fit_markov(traces, replace(found.noise, correlated=True), means)
         residuals = found.residuals()
     tried = [found]
-    while not residuals.are_white() and found.separations.min() < _CLEAN:
+    while not (given or residuals.are_white()) and not found.is_clean:
         block, frames = 2 * block, max(frames, found.means.min() / frame)
-        if block * _FEWEST_BLOCKS > frames or block > shortest:
+        if block * _FEWEST_BLOCKS > frames:
             longest = max(each.means.sum() for each in tried)
             return next(each for each in tried if each.means.sum() * _SAME_RATE > longest)
         tried.append(found := fit_markov(traces, NoiseModel(block, correlated=True), means))

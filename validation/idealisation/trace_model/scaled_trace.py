@@ -33,7 +33,7 @@ class RawTrace(NamedTuple):
 
     def scaled(self, block: int) -> ScaledTrace:
         low, high = self.levels
-        means = block_means(self.values, block)
+        means = block_means(self.values, block) if block <= self.values.size else np.full(1, np.nan)
         values = np.empty(means.size, np.float32)
         with np.errstate(over="ignore"):
             np.subtract(means, (low + high) / 2, out=values, casting="same_kind")

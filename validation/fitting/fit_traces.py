@@ -1,0 +1,251 @@
+"""Fits to raw traces, by the hidden semi-Markov likelihood of every frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from renewal import InputError, Record
+from renewal.arguments import count
+from renewal.families.registry import shape_named
+from renewal.families.shapes import Shape
+from renewal.record import STATES
+from validation.estimates.resampling_unit import ResamplingUnits
+from validation.fitting.options import Progress, ShapeName, checked_shapes
+from validation.fitting.parameters import Bounds, Constraints
+from validation.fitting.result import Fit
+from validation.fitting.summary import summarise
+from validation.idealisation.level_signal import COARSE, RESOLVING, ModelledSignal
+from validation.idealisation.trace_model.scaled_trace import RawTrace
+from validation.io.recording import Recording, Trace
+
+if TYPE_CHECKING:
+    from validation.fitting.traces.search import TraceSearch, TraceSolution
+    from validation.idealisation.trace_model.noise_choice import MarkovFit, Residuals
+
+_FEWEST_SWITCHES, _EVENTS_PER_PARAMETER = 10, 3
+_SWITCHES_FOR_OWN_LEVELS = 4
+_FEWEST_BLOCKS = 3  # in a mean dwell time
+# A resolution this many times coarser than the noise demands has another cause.
+_SLOW_REVERSAL = 3
+
+
+def needs_trace_method(source: Record | Recording) -> str | None:
+    """Why the raw traces should be fitted rather than their dwell times; None if there is no need."""
+    if not isinstance(source, Recording):
+        return None
+    used = [trace for trace in source.traces if trace.used]
+    if not (used and all(map(_is_raw, used))) or _are_resolved(used):
+        return None
+    return (
+        "the noise hides too many dwell times to measure them one by one, so the raw trace was "
+        "fitted instead (--method trace)"
+    )
+
+
+def fit_trace(
+    recording: Record | Recording,
+    *,
+    shape: ShapeName,
+    symmetric: bool,
+    fixed: Mapping[str, float] | None,
+    bounds: Mapping[str, Bounds] | None,
+    resamples: int,
+    seed: int,
+    progress: Callable[[float], None] | None,
+) -> Fit:
+    """What `fit` does for the method "trace"."""
+    from validation.fitting.likelihoods.missed_events import Instrument
+    from validation.fitting.traces.scores import Scores
+    from validation.fitting.traces.search import TraceSearch
+    from validation.idealisation.trace_model.noise_choice import Residuals
+
+    constraints = Constraints(fixed or {}, bounds or {})
+    shapes = checked_shapes(shape, symmetric, constraints)
+    counter, seed = Progress(progress, resamples), count("the seed", seed)
+    recording = _checked(recording)
+    record, used = recording.record, [trace for trace in recording.traces if trace.used]
+    raw, markov = _modelled(used, recording)
+    search = TraceSearch(markov, markov.in_full(raw), symmetric, constraints, cautious=not shapes)
+    _require_events(search, shapes, record.labels)
+    solution, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
+    found = next(each for each in search.found.values() if each.solution is solution)
+    scores = Scores(search.sample, found)
+    counter.search_done()
+    owners = found.likelihood.owners
+    units = ResamplingUnits.choose(record, owners, np.arange(owners.size), "blocks of frames")
+    fit = summarise(
+        solution,
+        scores.bootstrap(units, counter.resamples, seed, counter.advance),
+        method="trace",
+        instrument=Instrument(),
+        comparison=comparison,
+        seed=seed,
+        longest=float(search.drawn.durations.max()),
+        labels=record.labels,
+    )
+    residuals = Residuals.of(scores.likelihood.draw(scores.at, np.random.default_rng(seed)))
+    tests = {"goodness": scores.goodness_p(), "residuals": residuals.p()}
+    tests["poisson"] = tests["goodness"] if fit.shape == "exponential" else _poisson_p(search, found)
+    if not _are_resolved(used):
+        tests |= {"renewal": None, "drift": scores.drift_p()}
+        if len(used) > 1:
+            tests["cells"] = scores.cells_p()
+        if fit.peak_hz and fit.peak_support is not None:
+            tests["peak"] = ((1 - fit.peak_support) * fit.resamples + 1) / (fit.resamples + 1)
+    warnings = (*_about_the_noise(fit, search, markov, residuals, used), *_about_cells(used, fit))
+    return replace(
+        fit, own_tests=tests, noise_model=str(markov.noise), warnings=(*fit.warnings, *warnings)
+    )
+
+
+def _is_raw(trace: Trace) -> bool:
+    return bool(trace.signal and trace.signal.quantity != "state")
+
+
+def _checked(source: Record | Recording) -> Recording:
+    if not isinstance(source, Recording):
+        raise InputError(
+            f"the method 'trace' needs the raw signal, which a {type(source).__name__} does not "
+            "hold; give the result of read_recording(...), or use the method 'dwells'"
+        )
+    if listed := [trace.name for trace in source.traces if trace.used and not _is_raw(trace)]:
+        raise InputError(
+            f"the method 'trace' needs a speed, an angle, positions or a level, but trace "
+            f"{listed[0]!r} holds only states or dwell times; use the method 'dwells'"
+        )
+    if all(trace.signal.resolved for trace in source.traces if trace.used and trace.signal):
+        source.require_switches()
+    return source
+
+
+def _are_resolved(traces: Sequence[Trace]) -> bool:
+    """False if the resolution is coarse, and noise rather than a slow reversal makes it so."""
+    if any(isinstance(trace.signal, ModelledSignal) for trace in traces):
+        return all(trace.signal.resolved for trace in traces if trace.signal)
+    watched = sum(_watched(trace) for trace in traces)
+    if sum((trace.resolution or 0) * trace.n_switches for trace in traces) <= COARSE * watched:
+        return True
+    hidden = 0.0
+    for trace in (trace for trace in traces if trace.n_switches):
+        scaled = _raw(trace).scaled(1)
+        hidden += (RESOLVING * scaled.noise / 2) ** 2 * scaled.frame_interval * trace.n_switches
+    return hidden <= COARSE / 2 * watched
+
+
+def _watched(trace: Trace) -> float:
+    assert trace.signal
+    cut = sum(gap.end - gap.start for gap in trace.gaps)
+    return trace.signal.values.size * trace.signal.frame_interval - cut
+
+
+def _modelled(traces: Sequence[Trace], recording: Recording) -> tuple[list[RawTrace], MarkovFit]:
+    """The traces with their noise model, which their idealisation may have chosen already."""
+    from validation.idealisation.trace_model.noise_choice import choose_noise, fit_markov
+
+    raw, signal = [_raw(trace) for trace in traces], traces[0].signal
+    if isinstance(signal, ModelledSignal) and (markov := signal.markov):
+        is_same = len(markov.likelihood.traces) == len(raw)
+        return raw, markov if is_same else fit_markov(raw, markov.noise, markov.means)
+    record = recording.record
+    cycle = 2 * record.duration / record.n_switches
+    return raw, choose_noise(raw, cycle * np.array([record.cw_bias, 1 - record.cw_bias]))
+
+
+def _raw(trace: Trace) -> RawTrace:
+    signal = trace.signal
+    assert signal
+    if isinstance(signal, ModelledSignal) and signal.raw:
+        return signal.raw
+    values = np.array(signal.values if signal.steady is None else signal.steady)
+    for gap in trace.gaps:
+        first, stop = (round((time - signal.start) / signal.frame_interval) for time in gap[:2])
+        values[max(first, 0) : stop] = np.nan
+    low, high = signal.levels or (math.nan, math.nan)
+    if math.isnan(low) and math.isnan(high):
+        middle = np.mean(signal.thresholds or 0)
+        low, high = (np.median(v) if (v := values[side]).size else math.nan for side in (values < middle, values > middle))
+    # A state that was never seen is taken to mirror the other.
+    middle = 2 * float(np.mean(signal.thresholds or 0))
+    low, high = middle - high if math.isnan(low) else low, middle - low if math.isnan(high) else high
+    return RawTrace(values, signal.frame_interval, (low, high), trace.n_switches < _SWITCHES_FOR_OWN_LEVELS)
+
+
+def _require_events(search: TraceSearch, shapes: Sequence[Shape] | None, labels: Sequence[str]) -> None:
+    cw, ccw = map(search.drawn.events, STATES)
+    slots = search.slots(shapes or ())
+    fixed = search.constraints.fixed
+    free = [sum(not search.constraints.names(fixed, s.state, n) for n in s.shape.units) for s in slots]
+    needed = _EVENTS_PER_PARAMETER * max(free, default=1)
+    fewest = min(sample.events for sample in search.samples.values())
+    if cw + ccw < _FEWEST_SWITCHES or min(cw, ccw) < _EVENTS_PER_PARAMETER or fewest < needed:
+        raise InputError(
+            f"the traces have too few switches for this fit: about {cw} from {labels[0]} and {ccw} "
+            f"from {labels[1]}. It needs {_FEWEST_SWITCHES} in all, and {_EVENTS_PER_PARAMETER} for "
+            "each parameter of a state. Record for longer, add traces, or choose a simpler shape"
+        )
+
+
+def _poisson_p(search: TraceSearch, found: TraceSolution) -> float:
+    """Likelihood-ratio tests of constant propensities against gamma and against the fitted shape."""
+    _, constant = search.on_sample([shape_named("exponential")] * 2)
+    rivals = {"gamma": [shape_named("gamma")] * 2}
+    shapes = [slot.shape for slot in found.solution.problem.space.slots]
+    if search.constraints == Constraints() and {shape.name for shape in shapes} != {"gamma"}:
+        rivals["fitted"] = shapes
+    p = []
+    for _, (at, _, _) in map(search.on_sample, rivals.values()):
+        gain = max(at.log_likelihood - constant.at.log_likelihood, 0)
+        p.append(float(special.chdtrc(max(at.x.size - constant.at.x.size, 1), 2 * gain)))
+    return min(len(p) * min(p), 1)
+
+
+def _about_the_noise(
+    fit: Fit, search: TraceSearch, markov: MarkovFit, residuals: Residuals, traces: Sequence[Trace]
+) -> Iterator[str]:
+    from validation.fitting.identifiability import hides_dwell_times
+
+    shortest = min(fit.mean_cw.value, fit.mean_ccw.value)
+    frame = float(np.median(markov.likelihood.frame_rates[0]))
+    if not residuals.are_white() and not markov.is_clean:
+        lag = int(np.abs(residuals.correlations).argmax())
+        yield (
+            f"the noise is not quite as modelled: the residuals correlate at "
+            f"{residuals.correlations[lag]:+.2f} over {(lag + 1) * frame:.3g} s. The means may be "
+            "off by more than their CIs; see how they move with --window"
+        )
+    if shortest < _FEWEST_BLOCKS * frame:
+        yield (
+            f"a mean dwell time is only {shortest / frame:.2g} times the {frame:.3g} s over which "
+            "the model takes a frame, which leaves the fit approximate; record faster"
+        )
+    if hides_dwell_times([fit.model.cw, fit.model.ccw], search.visible):
+        yield (
+            f"the means rest on dwell times under {search.visible.dead_time:.2g} s, which the noise "
+            "hides, and so on the shape that is assumed for them"
+        )
+    resolution = float(np.median([trace.resolution or 0 for trace in traces]))
+    needed = max(float(np.median(markov.detection_times(RESOLVING))), 2 * frame)
+    if resolution > _SLOW_REVERSAL * needed and resolution > COARSE / 2 * shortest:
+        yield (
+            f"a reversal takes up to {resolution:.2g} s, as when a bead stalls, but the model takes "
+            "it to be sudden. Shorter dwell times leave no trace of their direction, so the "
+            "propensity below that age is not measured, and the means are those of the dwell "
+            "times that show"
+        )
+
+
+def _about_cells(traces: Sequence[Trace], fit: Fit) -> Iterator[str]:
+    if len(traces) > 1:
+        scope = "The CIs allow for differences between them."
+        if fit.resampled != "cells":
+            scope = "They are too few to resample, so the CIs leave out any difference between them."
+        yield (
+            f"the fit pools {len(traces)} traces: each has its own levels and noise, but all share "
+            f"the dwell-time distributions, which unlike cells would broaden. {scope * bool(fit.resamples)}"
+        ).rstrip(". ")

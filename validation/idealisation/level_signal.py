@@ -1,0 +1,174 @@
+"""Idealisation by the trace model: of any two-level signal, and of speeds too noisy for thresholds.
+
+The traces are taken together, since they share a noise model, and a short one may need the levels
+of the others.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from validation.idealisation.frames import MISSING, cuts_of, dwells_of_frames
+from validation.idealisation.third_level import find_third_level
+from validation.idealisation.trace_model.scaled_trace import RawTrace, Values
+from validation.io.columns.clock import Clock
+from validation.io.options import ReadOptions
+from validation.io.recording import Signal
+from validation.io.trace_dwells import TraceDwells
+
+if TYPE_CHECKING:
+    from validation.idealisation.trace_model.noise_choice import MarkovFit
+    from validation.idealisation.trace_model.two_levels import TwoLevels
+
+# A dwell time is resolved if its mean lies this many standard errors from the other level.
+RESOLVING = 6.0
+# Dwell times count as unresolved if the resolution is more than this share of their mean.
+COARSE = 0.2
+_ONE_LEVEL = "it shows no two levels: noise about one level explains it as well"
+_THIRD_LEVEL = "third level"
+_MOST_SPEED_RATIO = 10
+_MOST_JOINED = 200_000  # frames
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelledSignal(Signal):
+    """A signal with what the trace model found of it, from which a fit of the trace goes on."""
+
+    raw: RawTrace | None = None
+    markov: MarkovFit | None = None
+
+
+def idealise_levels(
+    found: Sequence[TraceDwells], options: ReadOptions, guesses: list[str]
+) -> list[TraceDwells]:
+    """Find the switches of level signals, or of noisy speeds if no trace can do without that."""
+    result = list(found)
+    signals = {i: t.signal for i, t in enumerate(found) if t.signal and t.signal.quantity == "level"}
+    if not signals and all(trace.refusal for trace in found):
+        signals = {i: t.signal for i, t in enumerate(found) if t.signal and t.too_noisy}
+    if not signals:
+        return result
+    from validation.idealisation.trace_model.noise_choice import choose_noise
+
+    if options.thresholds:
+        for i, signal in signals.items():
+            if signal.quantity == "level":
+                result[i] = _by_thresholds(found[i], signal, options)
+        return result
+    own, shared = _find_levels(signals)
+    raw, warnings = {}, {}
+    for i, signal in signals.items():
+        if two := own.get(i) or shared.get(i):
+            values, warnings[i] = _without_third_level(signal, two.levels)
+            raw[i] = RawTrace(values, signal.frame_interval, two.levels, anchored=i in shared)
+        else:
+            result[i] = replace(found[i], refusal=found[i].refusal or _ONE_LEVEL)
+    if not raw:
+        return result
+    means = np.median([two.means for two in (own | shared).values()], axis=0)
+    markov = choose_noise(list(raw.values()), means, options.window)
+    idealised = _idealise([found[i] for i in raw], list(raw.values()), markov, options)
+    for i, trace in zip(raw, idealised, strict=True):
+        result[i] = replace(trace, warning=warnings[i] or trace.warning)
+    guesses.append(f"The levels come from the data, and so does the model of {markov.noise} (--window).")
+    if shared:
+        guesses.append(f"{len(shared)} trace(s) show too little to have levels of their own, and take those of the others.")
+    return result
+
+
+def _find_levels(signals: dict[int, Signal]) -> tuple[dict[int, TwoLevels], dict[int, TwoLevels]]:
+    """Of the traces that show two levels themselves, and of those that suit the others' levels."""
+    from validation.idealisation.trace_model.two_levels import (
+        TwoLevels,
+        find_two_levels,
+        shares_levels,
+    )
+
+    def levels_of(signal: Signal, values: Values) -> TwoLevels | None:
+        two = find_two_levels(values, signal.frame_interval)
+        return two if two and (signal.quantity == "level" or _are_speeds(*two.levels)) else None
+
+    own = {i: two for i, signal in signals.items() if (two := levels_of(signal, signal.values))}
+    rest = {i: signal for i, signal in signals.items() if i not in own}
+    common = None
+    if len(rest) > max(len(own), 1):
+        share = _MOST_JOINED // len(signals)
+        parts = [np.append(signal.values[: max(share, 100)], np.nan) for signal in signals.values()]
+        common = levels_of(next(iter(rest.values())), np.concatenate(parts))
+    if own and rest and not common:
+        levels, means, block = (np.median(each, axis=0) for each in zip(*own.values(), strict=True))
+        common = TwoLevels((levels[0], levels[1]), means, int(block))
+    if not common:
+        return own, {}
+    return own, {i: common for i, s in rest.items() if shares_levels(s.values, s.frame_interval, common)}
+
+
+def _are_speeds(cw: float, ccw: float) -> bool:
+    return cw < 0 < ccw and 1 / _MOST_SPEED_RATIO < -cw / ccw < _MOST_SPEED_RATIO
+
+
+def _without_third_level(signal: Signal, levels: tuple[float, float]) -> tuple[Values, str | None]:
+    if not (third := find_third_level(signal.values, levels)):
+        return signal.values, None
+    visits = third.visits(signal.values, levels)
+    digits = max(2 - math.floor(math.log10(levels[1] - levels[0]) + 0.5), 1) - 1
+    value, low, high = (f"{level:.{digits}f}" for level in (third.value, *levels))
+    outcome = "was cut out" if visits.any() else "passes for one of them or for rapid switching"
+    return np.where(visits, np.nan, signal.values), (
+        f"spends about {third.share:.0%} of its time at a third level near "
+        f"{f'{value} {signal.unit}'.strip()}, beside {low} and {high}, which {outcome}. Two states "
+        "do not describe such a signal: look at its histogram, and crop it with --from and --to"
+    )
+
+
+def _idealise(
+    found: Sequence[TraceDwells], raw: Sequence[RawTrace], markov: MarkovFit, options: ReadOptions
+) -> list[TraceDwells]:
+    from validation.idealisation.trace_model.two_levels import in_signal_units
+
+    block, at, typical = markov.noise.block, markov.optimum.at, markov.means.mean()
+    needed = markov.detection_times(RESOLVING)
+    resolved = bool(np.median(needed) < COARSE * typical or np.median(needed) < raw[0].frame_interval)
+    chances, idealised = markov.in_full(raw).chance_of_cw(at), []
+    for trace, own, p_cw, time, parameters in zip(found, raw, chances, needed, at.own, strict=True):
+        assert trace.signal
+        clock = Clock(trace.signal.start, block * own.frame_interval)
+        # A frame that holds a switch may go to either side, so one frame alone is not resolved.
+        shortest = max(math.ceil(min(time, typical) / clock.interval), 1 + markov.noise.exposed)
+        unseen = np.isnan(own.values)
+        by_frame = np.full(own.values.size, np.nan, np.float32)
+        by_frame[: p_cw.size * block] = np.repeat(p_cw, block)[: by_frame.size]
+        by_frame[unseen] = np.nan
+        details = {
+            "window": min((shortest * block + 1) // 2, own.values.size) if shortest > 2 else block,
+            "levels": in_signal_units(own, parameters),
+            "p_cw": by_frame,
+            "resolved": resolved,
+        }
+        signal = ModelledSignal(**vars(trace.signal) | details, raw=own, markov=markov)
+        missing = np.isnan(trace.signal.values)
+        cuts = [
+            cut
+            for frames, reason in ((missing, MISSING), (unseen & ~missing, _THIRD_LEVEL))
+            for cut in cuts_of(frames[: p_cw.size * block : block], reason)
+        ]
+        dwells = dwells_of_frames(trace.name, p_cw > 0.5, cuts, clock, signal, shortest)
+        idealised.append(replace(dwells, file=trace.file))
+    return idealised
+
+
+def _by_thresholds(trace: TraceDwells, signal: Signal, options: ReadOptions) -> TraceDwells:
+    from validation.idealisation.detection import find_switches
+    from validation.idealisation.rotation import Speed
+
+    clock = Clock(signal.start, signal.frame_interval)
+    speed = Speed(signal.values.astype(np.float32), "")
+    found = find_switches(trace.name, speed, clock, replace(options, positive=None))
+    assert found.signal
+    shown = replace(found.signal, values=signal.values, quantity="level", unit=signal.unit)
+    return replace(found, signal=shown, file=trace.file)
