@@ -14,7 +14,8 @@ from validation.idealisation.trace_model.scaled_trace import Values, block_means
 # All in separations of the two levels: the span and the step of the histogram, the most noise at
 # which it shows a level, and the least distance between two levels.
 _SPAN, _BIN, _MOST_NOISE, _DISTINCT = 12, 0.02, 0.3, 0.25
-_LEAST_SHARE = 0.01
+_FAR, _FAR_NOISE = 1.0, 5  # in separations, and in standard deviations
+_LEAST_SHARE = 0.005
 _SIGNIFICANT = 4  # standard errors
 _FEWEST_MEANS, _MOST_MEANS = 50, 100_000
 
@@ -38,7 +39,7 @@ class ThirdLevel(NamedTuple):
 
 
 def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel | None:
-    """A third mode in the histogram of the plateaus, at any scale of averaging that shows levels."""
+    """From the histogram of the plateaus, at any scale of averaging that shows levels."""
     low, gap = levels[0], levels[1] - levels[0]
     block = -(-values.size // (4 * _MOST_MEANS))
     values = block_means(values, block)
@@ -49,14 +50,27 @@ def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel 
         noise = float(np.median(steps)) / (0.6745 * math.sqrt(2)) if steps.size else math.inf
         if noise < _MOST_NOISE:
             # A mean across a switch lies between the levels too, but its neighbour does not.
-            modes = _modes(means[steps <= max(2 * noise, _BIN)], max(noise / 2, 2 * _BIN))
-            if len(modes) > 2:
-                third, share = max(modes, key=lambda m: min(abs(m[0]), abs(m[0] - 1)))
-                return ThirdLevel(low + gap * third, share, block)
+            plateaus = means[steps <= max(2 * noise, _BIN)]
+            if third := _far_level(plateaus, noise) or _third_mode(plateaus, noise):
+                return ThirdLevel(low + gap * third[0], third[1], block)
             if noise < _BIN:
                 break
         values, block = block_means(values, 2), 2 * block
     return None
+
+
+def _far_level(values: Floats, noise: float) -> tuple[float, float] | None:
+    """The place and the share of what lies too far outside the two to need a mode of its own."""
+    reach = max(_FAR, _FAR_NOISE * noise)
+    far = max(values[values < -reach], values[values > 1 + reach], key=len)
+    if far.size < max(_LEAST_SHARE * values.size, _SIGNIFICANT**2):
+        return None
+    return float(np.median(far)), far.size / values.size
+
+
+def _third_mode(values: Floats, noise: float) -> tuple[float, float] | None:
+    modes = _modes(values, max(noise / 2, 2 * _BIN))
+    return max(modes, key=lambda m: min(abs(m[0]), abs(m[0] - 1))) if len(modes) > 2 else None
 
 
 def _modes(values: Floats, width: float) -> list[tuple[float, float]]:

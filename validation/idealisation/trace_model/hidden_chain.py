@@ -8,7 +8,7 @@ before held a switch: `kinds[direction, is_old, move]` is its row in a table of 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -65,19 +65,28 @@ class Window(NamedTuple):
         return -float(np.log(self.scales[1 : self.size + 1]).sum())
 
 
-def filter_windows(
-    chain: Chain, kinds: Kinds, frames: int, likelihoods: Callable[[int, int], Floats]
-) -> Iterator[Window]:
-    """Run forward through a stretch. Each window's arrays are reused for the next."""
-    longest = min(frames, _WINDOW + _LOOKAHEAD)
-    filtered, scales = np.empty((longest + 1, *chain.leave.shape)), np.empty(longest + 1)
-    filtered[0], first = chain.stationary, 0
-    while first < frames:
-        stop = min(first + longest, frames)
-        size, table = (stop - first if stop == frames else _WINDOW), likelihoods(first, stop)
-        _forward(table, kinds, *chain[:4], chain.phase, first, filtered, scales)
-        yield Window(first, size, table, filtered, scales)
-        filtered[0], first = filtered[size] * scales[size], first + size
+def windows_of(frames: int) -> Iterator[tuple[range, int]]:
+    """The frames to be filtered together, and how many of them are the window's own."""
+    first = 0
+    while frames - first > _WINDOW + _LOOKAHEAD:
+        yield range(first, first + _WINDOW + _LOOKAHEAD), _WINDOW
+        first += _WINDOW
+    yield range(first, frames), frames - first
+
+
+def filter_window(
+    chain: Chain, kinds: Kinds, likelihoods: Floats, size: int, last: Window | None
+) -> Window:
+    """Run forward, from the stationary state or on from the `last` window, which is overwritten."""
+    if last is None:
+        frames = likelihoods.shape[1] + 1
+        first, filtered, scales = 0, np.empty((frames, *chain.leave.shape)), np.empty(frames)
+        filtered[0] = chain.stationary
+    else:
+        first, filtered, scales = last.first + last.size, last.filtered, last.scales
+        filtered[0] = filtered[last.size] * scales[last.size]
+    _forward(likelihoods, kinds, *chain[:4], chain.phase, first, filtered, scales)
+    return Window(first, size, likelihoods, filtered, scales)
 
 
 def smooth(chain: Chain, kinds: Kinds, window: Window, counts: Floats, block: int) -> Floats:

@@ -20,8 +20,9 @@ from validation.idealisation.trace_model.hidden_chain import (
     Chain,
     Window,
     draw_path,
-    filter_windows,
+    filter_window,
     smooth,
+    windows_of,
 )
 from validation.idealisation.trace_model.observation import (
     CORRELATION,
@@ -70,7 +71,10 @@ class Expectation(NamedTuple):
 
 
 class DrawnPath(NamedTuple):
-    """A path from the posterior, and its residuals, which the model makes independent N(0, 1)."""
+    """A path from the posterior, and its residuals, which the model makes independent.
+
+    They are in standard deviations, and 0 where there is none.
+    """
 
     is_ccw: NDArray[np.bool_]
     residuals: Floats
@@ -122,17 +126,17 @@ class TraceLikelihood:
         steps, jacobian = rows[:, 0], np.nan_to_num(rows[:, 1:] - rows[:, :1]) / shift[:, None]
         if not np.isfinite(steps).all():
             return None
-        gaussians, kinds = self.noise.gaussians(own), self.noise.kinds
+        gaussians, (_, weights, kinds) = self.noise.gaussians(own), self.noise.components
         counts = np.zeros((self.owners.size, 2, steps.shape[1]))
         moments = np.zeros((self.owners.size, gaussians.mean.shape[1], 4))
         total, informative, row = 0.0, 0.0, 0
         for i, values, chain, windows in self._stretches(steps, own, gaussians):
-            blocks, floor = self._blocks_in(values), self._floors[i]
+            blocks = self._blocks_in(values)
             length = -(-values.size // blocks)
             for frames, window in windows:
-                slopes = smooth(chain, kinds, window, counts[row:], length)
+                slopes = weights.T @ smooth(chain, kinds, window, counts[row:], length)
                 place = window.first, window.size, length, moments[row:]
-                add_moments(*frames, gaussians.mean[i], floor, window.likelihoods, slopes, *place)
+                add_moments(*frames[:2], frames.densities, slopes, gaussians.mean[i], *place)
                 total += window.log_likelihood
                 informative += frames.seen[: window.size].sum()
             row += blocks
@@ -162,64 +166,54 @@ class TraceLikelihood:
         return weights
 
     def draw(self, at: Expectation, rng: np.random.Generator) -> list[DrawnPath]:
-        """One for each stretch. An outlier, or a frame with no information, has a residual of 0."""
-        gaussians, kinds, drawn = self.noise.gaussians(at.own), self.noise.kinds, []
+        """One for each stretch. Outliers and frames with a switch or no value have no residual."""
+        gaussians, (moments, weights, kinds) = self.noise.gaussians(at.own), self.noise.components
+        mean, is_steady, drawn = gaussians.mean @ weights.T, weights @ moments[1] == 0, []
+        deviation = np.sqrt((gaussians.variance + gaussians.mean**2) @ weights.T - mean**2)
         for i, values, chain, windows in self._stretches(at.steps, at.own, gaussians):
             own = DrawnPath(np.empty(values.size, bool), np.empty(values.size))
             for frames, window in windows:
-                path, here = draw_path(chain, kinds, window, rng), np.arange(window.size)
-                kind = kinds.ravel()[path]
-                is_inlier = rng.random(path.size) * window.likelihoods[kind, here] > self._floors[i]
-                residuals = frames.innovations[: window.size] - gaussians.mean[i, kind]
-                residuals *= is_inlier * frames.seen[: window.size]
-                place = slice(window.first, window.first + window.size)
+                path = draw_path(chain, kinds, window, rng)
+                kind, place = kinds.ravel()[path], slice(window.first, window.first + path.size)
+                density = window.likelihoods[kind, np.arange(path.size)] * frames.seen[: path.size]
+                counts = is_steady[kind] & (rng.random(path.size) * density > self._floors[i])
+                residuals = frames.innovations[: path.size] - mean[i][kind]
                 own.is_ccw[place] = path >= kinds[0].size
-                own.residuals[place] = residuals / np.sqrt(gaussians.variance[i])[kind]
+                own.residuals[place] = counts * residuals / deviation[i][kind]
             drawn.append(own)
         return drawn
 
     def chance_of_cw(self, at: Expectation) -> Iterator[NDArray[np.float32]]:
         """For each stretch, the posterior chance that most of each frame was spent in CW."""
-        gaussians, shares = self.noise.gaussians(at.own), self.noise.shares
-        mixed, unused = (shares > 0) & (shares < 1), np.zeros((1, 2, at.steps.shape[1]))
-        weights = np.array([shares == 0, mixed], dtype=float)
+        gaussians, (moments, weights, kinds) = self.noise.gaussians(at.own), self.noise.components
+        in_cw, unused = weights * (moments[0] < 0.5), np.zeros((1, 2, at.steps.shape[1]))
         for i, values, chain, windows in self._stretches(at.steps, at.own, gaussians):
-            chances, (low, high) = np.empty(values.size, np.float32), at.own[i, LEVELS]
-            sharpness = (high - low) / np.exp(at.own[i, LOG_NOISE].sum())
-            for _, window in windows:
-                slopes = smooth(chain, self.noise.kinds, window, unused, values.size)
-                place = slice(window.first, window.first + window.size)
-                cw, either = (weights @ (slopes * window.likelihoods))[:, : window.size]
-                # A frame with a switch goes by the side of the middle on which its value lies.
-                side = np.nan_to_num(np.tanh(sharpness / 2 * (values[place] - (low + high) / 2)))
-                chances[place] = np.clip(cw + either * (1 - side) / 2, 0, 1)
+            chances = np.empty(values.size, np.float32)
+            for frames, window in windows:
+                slopes = smooth(chain, kinds, window, unused, values.size)
+                cw = np.einsum("ij,ij->j", in_cw @ frames.densities, slopes)
+                cw += in_cw.sum(axis=1) @ slopes * np.where(frames.seen, self._floors[i], 1.0)
+                chances[window.first :][: window.size] = np.minimum(cw[: window.size], 1)
             yield chances
 
     def _stretches(
         self, steps: Floats, own: Floats, gaussians: Gaussians
     ) -> Iterator[tuple[int, NDArray[np.float32], Chain, Iterator[tuple[Frames, Window]]]]:
+        """Each stretch with the number of its trace, and its windows, filtered one by one."""
         chains = [Chain.of(self.lattice, row) for row in steps]
+        _, weights, kinds = self.noise.components
+
+        def windows(i: int, values: NDArray[np.float32], chain: Chain) -> Iterator[tuple[Frames, Window]]:
+            phi, window = own[i, CORRELATION] if self.noise.correlated else None, None
+            for span, size in windows_of(values.size):
+                frames = Frames.of(values, span, phi, gaussians.mean[i], gaussians.variance[i])
+                table = frames.likelihoods(weights, self._floors[i])
+                window = filter_window(chain, kinds, table, size, window)
+                yield frames, window
+
         for i, (trace, rate) in enumerate(zip(self.traces, self.frame_rates[1], strict=True)):
-            phi = own[i, CORRELATION] if self.noise.correlated else None
-            density = gaussians.mean[i], gaussians.variance[i], self._floors[i]
             for values in trace.stretches:
-                yield i, values, chains[rate], self._filter(chains[rate], values, phi, density)
-
-    def _filter(
-        self,
-        chain: Chain,
-        values: NDArray[np.float32],
-        phi: float | None,
-        density: tuple[Floats, Floats, float],
-    ) -> Iterator[tuple[Frames, Window]]:
-        latest: list[Frames] = []
-
-        def likelihoods(first: int, stop: int) -> Floats:
-            latest.append(Frames.of(values, first, stop, phi))
-            return latest[0].likelihoods(*density)
-
-        for window in filter_windows(chain, self.noise.kinds, values.size, likelihoods):
-            yield latest.pop(), window
+                yield i, values, chains[rate], windows(i, values, chains[rate])
 
     def _blocks_in(self, values: NDArray[np.float32]) -> int:
         return max(round(values.size / self.block), 1)

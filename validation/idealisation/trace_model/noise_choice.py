@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,6 +23,7 @@ from validation.idealisation.trace_model.observation import (
     LEVELS,
     LOG_NOISE,
     NoiseModel,
+    Tail,
 )
 from validation.idealisation.trace_model.optimiser import TraceOptimum, maximise
 from validation.idealisation.trace_model.scaled_trace import SAMPLE, RawTrace
@@ -35,32 +37,37 @@ _FEWEST_BLOCKS, _AMPLE_BLOCKS = 6, 12
 # to nothing. Above the second, no noise passes for a switch, however it is correlated.
 _FAINT, _CLEAN = 1.0, 10.0
 _SAME_RATE = 1.02
+_TAIL_ROUNDS, _FEWEST_FOR_A_TAIL, _SIGNIFICANT_TAIL, _NEGLIGIBLE_TAIL = 3, 200, 25, 0.002
 _DWELLS_IN_SAMPLE = 500
 
 
 class Residuals(NamedTuple):
-    """Their autocorrelation at lags of 1, 2, ... blocks."""
+    """Their autocorrelation at lags of 1, 2, ... blocks, and the tails that they show."""
 
     correlations: Floats
     count: int
+    tails: tuple[Tail, Tail]
 
     @classmethod
     def of(cls, paths: Sequence[DrawnPath]) -> Residuals:
         joined = np.concatenate([each for p in paths for each in (p.residuals, np.zeros(_LAGS))])
         products = np.array([joined[lag:] @ joined[:-lag] for lag in range(1, _LAGS + 1)])
-        return cls(products / max(joined @ joined, 1e-300), int(np.count_nonzero(joined)))
+        is_ccw, values = map(np.concatenate, zip(*paths, strict=True))
+        tails = _tail(values[~is_ccw], outwards=-1), _tail(values[is_ccw], outwards=1)
+        return cls(products / max(joined @ joined, 1e-300), int(np.count_nonzero(joined)), tails)
 
-    def p(self, lags: int = _LAGS, fitted: int = 0) -> float:
+    def p(self, lags: int = _LAGS) -> float:
         """The Box-Pierce test."""
         statistic = self.count * np.sum(self.correlations[:lags] ** 2)
-        return float(special.chdtrc(lags - fitted, statistic))
+        return float(special.chdtrc(lags, statistic))
 
     def are_white(self, lags: int = _LAGS) -> bool:
         is_slight = np.abs(self.correlations[:lags]).max() < _NEGLIGIBLE_CORRELATION
         return bool(is_slight or self.p(lags) > _SIGNIFICANT)
 
 
-class MarkovFit(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class MarkovFit:
     """Constant propensities, which serve to choose the noise model, to idealise and as a start."""
 
     likelihood: TraceLikelihood
@@ -104,11 +111,12 @@ class MarkovFit(NamedTuple):
             return self.likelihood
         return replace(self.likelihood, traces=[trace.scaled(self.noise.block) for trace in traces])
 
+    @cached_property
     def residuals(self) -> Residuals:
         return Residuals.of(self.likelihood.draw(self.optimum.at, np.random.default_rng(0)))
 
-    def with_noise(self, **changes: bool | float) -> MarkovFit:
-        noise = replace(self.noise, **changes)  # type: ignore[arg-type]
+    def with_noise(self, **changes: Any) -> MarkovFit:
+        noise = replace(self.noise, **changes)
         return climb_from(replace(self.likelihood, noise=noise), *self.optimum.at[:2])
 
 
@@ -138,31 +146,60 @@ def climb_from(likelihood: TraceLikelihood, x: Floats, own: Floats) -> MarkovFit
     return MarkovFit(likelihood, maximise(likelihood, start, tolerance=TOLERANCE, iterations=40))
 
 
-def choose_noise(traces: Sequence[RawTrace], means: Floats, given: int | None = None) -> MarkovFit:
+def choose_noise(traces: Sequence[RawTrace], means: Floats, block: int | None = None) -> MarkovFit:
+    """The simplest model that suits the residuals. The `block` is chosen too, unless it is given."""
+    found = fit_markov(traces, NoiseModel(block or _first_block(traces, means)), means)
+    if found.noise.block == 1:
+        snapshots = found.with_noise(exposed=False)
+        found = max(found, snapshots, key=lambda each: each.optimum.at.log_likelihood)
+    if not found.residuals.are_white(lags=1):
+        found = fit_markov(traces, replace(found.noise, correlated=True), means)
+    if not block:
+        found = _coarsened(traces, found, means)
+    for _ in range(_TAIL_ROUNDS):
+        if found.residuals.tails != found.noise.tails:
+            found = found.with_noise(tails=found.residuals.tails)
+    return found
+
+
+def _first_block(traces: Sequence[RawTrace], means: Floats) -> int:
+    """Frames that are faint, and many in a dwell time, are averaged for the sake of speed."""
+    frames = means.min() / float(np.median([trace.frame_interval for trace in traces]))
+    separation, block = float(np.median([2 / trace.scaled(1).noise for trace in traces])), 1
+    while separation * math.sqrt(block) < _FAINT and 2 * block * _AMPLE_BLOCKS <= frames:
+        block *= 2
+    return block
+
+
+def _coarsened(traces: Sequence[RawTrace], found: MarkovFit, means: Floats) -> MarkovFit:
     """Double the block until the residuals are white, or the dwell times would span too few.
 
     If they never are, as with 1/f noise, take the finest block at which false switches have
-    stopped shortening the dwell times. A `given` block is kept.
+    stopped shortening the dwell times.
     """
-    frame = float(np.median([trace.frame_interval for trace in traces]))
-    block, frames = 1, means.min() / frame
-    separation = float(np.median([2 / trace.scaled(1).noise for trace in traces]))
-    while separation * math.sqrt(block) < _FAINT and 2 * block * _AMPLE_BLOCKS <= frames:
-        block *= 2
-    block = given or block
-    found = fit_markov(traces, NoiseModel(block), means)
-    if block == 1:
-        snapshots = found.with_noise(exposed=False)
-        found = max(found, snapshots, key=lambda each: each.optimum.at.log_likelihood)
-    if not (residuals := found.residuals()).are_white(lags=1):
-        found = fit_markov(traces, replace(found.noise, correlated=True), means)
-        residuals = found.residuals()
-    tried = [found]
-    while not (given or residuals.are_white()) and not found.is_clean:
-        block, frames = 2 * block, max(frames, found.means.min() / frame)
-        if block * _FEWEST_BLOCKS > frames:
+    frame, tried = float(np.median([trace.frame_interval for trace in traces])), [found]
+    while not (found.residuals.are_white() or found.is_clean):
+        block = 2 * found.noise.block
+        if block * frame * _FEWEST_BLOCKS > max(means.min(), found.means.min()):
             longest = max(each.means.sum() for each in tried)
             return next(each for each in tried if each.means.sum() * _SAME_RATE > longest)
         tried.append(found := fit_markov(traces, NoiseModel(block, correlated=True), means))
-        residuals = found.residuals()
     return found
+
+
+def _tail(residuals: Floats, outwards: int) -> Tail:
+    """One that is heavier towards the other level could be brief visits, and is left to those."""
+    values = outwards * residuals[residuals != 0]
+    if values.size < _FEWEST_FOR_A_TAIL:
+        return Tail()
+    values -= values.mean()
+    if values**2 @ values < 0:
+        values = values[values > (middle := np.median(values))] - middle
+        values = np.append(values, -values)
+    squares = values**2 / max(values @ values / max(values.size, 1), 1e-300)
+    skewness = squares @ values / math.sqrt(values @ values * values.size + 1e-300)
+    kurtosis = max(squares @ squares / max(values.size, 1) - 3, 0)
+    departure = skewness**2 / 6 + kurtosis**2 / 24  # Jarque and Bera's, per residual
+    if departure < max(_NEGLIGIBLE_TAIL, _SIGNIFICANT_TAIL / residuals.size):
+        return Tail()
+    return Tail.with_moments(outwards * skewness, kurtosis)
