@@ -20,7 +20,9 @@ from renewal.support.jit import FAST_MATH, jit
 from validation.idealisation.trace_model.age_lattice import AgeLattice
 
 STAY, SWITCH, RETURN = range(3)
+_OLD = 3  # what a move's place among a direction's kinds gains if the frame before held no switch
 Kinds = NDArray[np.uint8]
+Rows, Aged = tuple[tuple[int, ...], ...], tuple[bool, ...]
 # The sums over ages vectorise only if their order is free.
 vector_jit = partial(jit, fastmath=FAST_MATH | {"reassoc"})
 # Added to every chance, which would otherwise decay into the slow subnormal numbers.
@@ -28,6 +30,7 @@ _TINY = 1e-120
 # A trace is smoothed in windows, which bounds the memory. The forward recursion is exact, and the
 # backward one starts this far beyond the window's end, by when the chain has forgotten it.
 _WINDOW, _LOOKAHEAD = 8192, 512
+_RECENT = 128
 
 
 class Chain(NamedTuple):
@@ -85,19 +88,19 @@ def filter_window(
     else:
         first, filtered, scales = last.first + last.size, last.filtered, last.scales
         filtered[0] = filtered[last.size] * scales[last.size]
-    _forward(likelihoods, kinds, *chain[:4], chain.phase, first, filtered, scales)
+    _forward(*_constants(chain, kinds), *chain[:4], chain.phase, first, likelihoods, filtered, scales)
     return Window(first, size, likelihoods, filtered, scales)
 
 
 def smooth(chain: Chain, kinds: Kinds, window: Window, counts: Floats, block: int) -> Floats:
-    """The derivative of the log-likelihood in each entry of the window's table.
+    """The derivative of the log-likelihood in the likelihood of each of the flattened `kinds`.
 
-    Times that entry, it is the posterior chance of that kind of frame. The expected counts are
+    Times that likelihood, it is the posterior chance of that kind of frame. The expected counts are
     added to `counts[frame // block, (ended, passed), step]`.
     """
-    slopes = np.zeros(window.likelihoods.shape)
-    _backward(kinds, *chain[:4], chain.phase, *window, slopes, counts, block)
-    return slopes
+    slopes = np.empty((window.likelihoods.shape[1], 2, 2 * _OLD))
+    _backward(*_constants(chain, kinds), *chain[:4], chain.phase, *window, slopes, counts, block)
+    return slopes.reshape(len(slopes), -1).T
 
 
 def draw_path(
@@ -110,38 +113,46 @@ def draw_path(
     return path[: window.size]
 
 
+def _constants(chain: Chain, kinds: Kinds) -> tuple[Rows, Aged]:
+    """As tuples they stay in registers, and the loops over one old age are compiled away."""
+    rows = tuple(tuple(each) for each in kinds.reshape(2, -1).astype(np.uint64))
+    return rows, (True,) * (chain.leave.shape[1] > 2)
+
+
 @vector_jit
 def _forward(
-    table: Floats,
-    kinds: Kinds,
+    rows: Rows,
+    aged: Aged,
     leave: Floats,
     onward: Floats,
     in_place: Floats,
     undone: Floats,
     phase: NDArray[np.uint8],
     first: int,
+    table: Floats,
     filtered: Floats,
     scales: Floats,
 ) -> None:
+    older = leave.shape[1] - 1 if len(aged) else 1
     scale = scales[0] = 1.0
     for t in range(table.shape[1]):
-        p = phase[(first + t) & (phase.size - 1)]
+        p = phase[(first + t) & (phase.size - 1)] if len(aged) else 0
         total = into_cw = into_ccw = 0.0
         for d in range(2):
-            seen = table[kinds[d, 1, STAY], t] * scale
-            old = 0.0
-            for j in range(leave.shape[1] - 1):
+            row, old = rows[d], 0.0
+            seen = table[row[_OLD + STAY], t] * scale
+            for j in range(older):
                 here = filtered[t, d, j + 1]
                 old += here * leave[d, j + 1]
                 stayed = filtered[t, d, j] * onward[p, d, j] + here * in_place[p, d, j + 1]
                 filtered[t + 1, d, j + 1] = stayed * seen + _TINY
                 total += stayed * seen
             young = filtered[t, d, 0]
-            stayed = young * (1 - leave[d, 0]) * table[kinds[d, 0, STAY], t] * scale
+            stayed = young * (1 - leave[d, 0]) * table[row[STAY], t] * scale
             filtered[t + 1, d, 1] += stayed
             young *= leave[d, 0]
-            away = young * table[kinds[d, 0, SWITCH], t] + old * table[kinds[d, 1, SWITCH], t]
-            back = young * table[kinds[d, 0, RETURN], t] + old * table[kinds[d, 1, RETURN], t]
+            away = young * table[row[SWITCH], t] + old * table[row[_OLD + SWITCH], t]
+            back = young * table[row[RETURN], t] + old * table[row[_OLD + RETURN], t]
             away, back = away * (1 - undone[d]), back * undone[d]
             into_cw += away if d else back
             into_ccw += back if d else away
@@ -152,7 +163,8 @@ def _forward(
 
 @vector_jit
 def _backward(
-    kinds: Kinds,
+    rows: Rows,
+    aged: Aged,
     leave: Floats,
     onward: Floats,
     in_place: Floats,
@@ -167,65 +179,76 @@ def _backward(
     counts: Floats,
     block: int,
 ) -> None:
-    ages, frames = leave.shape[1], table.shape[1]
+    older, stop = leave.shape[1] - 1 if len(aged) else 1, table.shape[1]
     # The likelihood of the frames to come, from each state. The extra bin spares a test.
-    future = np.zeros((2, ages + 1))
-    future[:, :ages] = scales[frames]
-    ended, passed = np.zeros((2, ages + 1)), np.zeros((2, ages + 1))
-    boundary, stay = size, np.empty(ages)
-    for t in range(frames - 1, -2, -1):
-        if t < boundary:
-            if boundary < size:
-                row = (first + boundary) // block
-                for d in range(2):
-                    for j in range(ages):
-                        counts[row, 0, d * ages + j] += ended[d, j]
-                        counts[row, 1, d * ages + j] += passed[d, j]
-                    counts[row, 0, 2 * ages + d] += ended[d, ages]
-                    counts[row, 1, 2 * ages + d] += passed[d, ages]
-            if t < 0:
-                break
-            ended[:], passed[:] = 0.0, 0.0
-            boundary = max((first + t) // block * block - first, 0)
-        p, scale = phase[(first + t) & (phase.size - 1)], scales[t]
-        in_cw, in_ccw = future[0, 0] * scale, future[1, 0] * scale
-        for d in range(2):
-            away = (1 - undone[d]) * (in_cw if d else in_ccw)
-            back = undone[d] * (in_ccw if d else in_cw)
-            young, kept = filtered[t, d, 0], (1 - leave[d, 0]) * future[d, 1] * scale
-            seen = table[kinds[d, 1, STAY], t] * scale
-            old_away = away * table[kinds[d, 1, SWITCH], t]
-            old_back = back * table[kinds[d, 1, RETURN], t]
-            staying = old = 0.0
-            # Two loops, since one with more arrays is not vectorised.
-            for j in range(ages - 1):
-                stay[j] = onward[p, d, j + 1] * future[d, j + 2]
-                stay[j] += in_place[p, d, j + 1] * future[d, j + 1]
-                future[d, j + 1] = stay[j] * seen + leave[d, j + 1] * (old_away + old_back) + _TINY
-            for j in range(ages - 1):
-                stayed, left = filtered[t, d, j + 1] * stay[j], filtered[t, d, j + 1] * leave[d, j + 1]
-                staying += stayed
-                old += left
-                passed[d, j + 1] += stayed * seen
-                ended[d, j + 1] += left * (old_away + old_back)
-            young_stay = kept * table[kinds[d, 0, STAY], t]
-            young_away = away * table[kinds[d, 0, SWITCH], t] * leave[d, 0]
-            young_back = back * table[kinds[d, 0, RETURN], t] * leave[d, 0]
-            future[d, 0] = young_stay + young_away + young_back
-            passed[d, 0] += young * young_stay
-            ended[d, 0] += young * (young_away + young_back)
-            passed[d, ages] += young * young_away + old * old_away
-            ended[d, ages] += young * young_back + old * old_back
-            slopes[kinds[d, 0, STAY], t] += young * kept
-            slopes[kinds[d, 0, SWITCH], t] += young * leave[d, 0] * away
-            slopes[kinds[d, 0, RETURN], t] += young * leave[d, 0] * back
-            slopes[kinds[d, 1, STAY], t] += staying * scale
-            slopes[kinds[d, 1, SWITCH], t] += old * away
-            slopes[kinds[d, 1, RETURN], t] += old * back
+    future, buffer = np.zeros((2, older + 2)), np.empty(older)
+    future[:, : older + 1] = scales[stop]
+    recent = np.empty((_RECENT, 2, older + 1))
+    while stop:
+        start = size if stop > size else max((first + stop - 1) // block * block - first, 0)
+        if len(aged):
+            # Memory is read far faster forwards, so the frames are fetched in batches.
+            start = max(start, stop - _RECENT)
+            source, target = filtered[start:stop].ravel(), recent.ravel()
+            for i in range(source.size):
+                target[i] = source[i]
+        else:
+            recent = filtered[start:stop]
+        visits, exits, returns = np.zeros((2, older + 1)), np.zeros((2, older + 1)), np.zeros(2)
+        # From an array, since LLVM runs the inner loops unvectorised if it sees the time go back.
+        for i in np.arange(stop - start, dtype=np.uint32)[::-1]:
+            t = np.uint64(start + i)
+            p = phase[(first + start + i) & (phase.size - 1)] if len(aged) else 0
+            scale = scales[t]
+            in_cw, in_ccw = future[0, 0] * scale, future[1, 0] * scale
+            for d in range(2):
+                row = rows[d]
+                away = (1 - undone[d]) * (in_cw if d else in_ccw)
+                back = undone[d] * (in_ccw if d else in_cw)
+                seen, old_back = table[row[_OLD + STAY], t] * scale, back * table[row[_OLD + RETURN], t]
+                after_exit = away * table[row[_OLD + SWITCH], t] + old_back
+                staying = old = 0.0
+                # One loop would not be vectorised, since it reads what it overwrites.
+                for j in range(older):
+                    stay = onward[p, d, j + 1] * future[d, j + 2] + in_place[p, d, j + 1] * future[d, j + 1]
+                    buffer[j] = stay * seen + leave[d, j + 1] * after_exit + _TINY
+                    staying += recent[i, d, j + 1] * stay
+                    old += recent[i, d, j + 1] * leave[d, j + 1]
+                kept = (1 - leave[d, 0]) * future[d, 1] * scale
+                for j in range(older):
+                    future[d, j + 1] = ahead = buffer[j]
+                    visits[d, j + 1] += recent[i, d, j + 1] * ahead
+                    exits[d, j + 1] += recent[i, d, j + 1] * after_exit
+                young, young_back = recent[i, d, 0], back * table[row[RETURN], t]
+                after_exit = away * table[row[SWITCH], t] + young_back
+                future[d, 0] = ahead = kept * table[row[STAY], t] + leave[d, 0] * after_exit
+                visits[d, 0] += young * ahead
+                exits[d, 0] += young * after_exit
+                leaving = young * leave[d, 0]
+                returns[d] += leaving * young_back + old * old_back
+                slopes[t, d, STAY], slopes[t, d, _OLD + STAY] = young * kept, staying * scale
+                slopes[t, d, SWITCH], slopes[t, d, _OLD + SWITCH] = leaving * away, old * away
+                slopes[t, d, RETURN], slopes[t, d, _OLD + RETURN] = leaving * back, old * back
+        if start < size:
+            _add_counts(counts[(first + start) // block], visits, exits, leave, returns)
+        stop = start
     if first == 0:
         for d in range(2):
-            for j in range(ages):
-                counts[0, 1, 2 * ages + 2 + d * ages + j] += filtered[0, d, j] * future[d, j]
+            for j in range(older + 1):
+                counts[0, 1, (2 + d) * (older + 1) + 2 + j] += filtered[0, d, j] * future[d, j]
+
+
+@vector_jit
+def _add_counts(counts: Floats, visits: Floats, exits: Floats, leave: Floats, returns: Floats) -> None:
+    ages = leave.shape[1]
+    for d in range(2):
+        for j in range(ages):
+            ended = exits[d, j] * leave[d, j]
+            counts[0, d * ages + j] += ended
+            counts[1, d * ages + j] += max(visits[d, j] - ended, 0)
+            counts[1, 2 * ages + d] += ended
+        counts[0, 2 * ages + d] += returns[d]
+        counts[1, 2 * ages + d] -= returns[d]
 
 
 @vector_jit

@@ -134,7 +134,7 @@ class TraceLikelihood:
             blocks = self._blocks_in(values)
             length = -(-values.size // blocks)
             for frames, window in windows:
-                slopes = weights.T @ smooth(chain, kinds, window, counts[row:], length)
+                slopes = weights[kinds.ravel()].T @ smooth(chain, kinds, window, counts[row:], length)
                 place = window.first, window.size, length, moments[row:]
                 add_moments(*frames[:2], frames.densities, slopes, gaussians.mean[i], *place)
                 total += window.log_likelihood
@@ -186,7 +186,7 @@ class TraceLikelihood:
     def chance_of_cw(self, at: Expectation) -> Iterator[NDArray[np.float32]]:
         """For each stretch, the posterior chance that most of each frame was spent in CW."""
         gaussians, (moments, weights, kinds) = self.noise.gaussians(at.own), self.noise.components
-        in_cw, unused = weights * (moments[0] < 0.5), np.zeros((1, 2, at.steps.shape[1]))
+        in_cw, unused = weights[kinds.ravel()] * (moments[0] < 0.5), np.zeros((1, 2, at.steps.shape[1]))
         for i, values, chain, windows in self._stretches(at.steps, at.own, gaussians):
             chances = np.empty(values.size, np.float32)
             for frames, window in windows:
