@@ -36,7 +36,7 @@ _SLOW_REVERSAL = 3
 
 
 def needs_trace_method(source: Record | Recording) -> str | None:
-    """Why the raw traces should be fitted rather than their dwell times; None if there is no need."""
+    """Why the raw traces should be fitted rather than their dwell times, if they should."""
     if not isinstance(source, Recording):
         return None
     used = [trace for trace in source.traces if trace.used]
@@ -91,7 +91,9 @@ def fit_trace(
     )
     residuals = Residuals.of(scores.likelihood.draw(scores.at, np.random.default_rng(seed)))
     tests = {"goodness": scores.goodness_p(), "residuals": residuals.p()}
-    tests["poisson"] = tests["goodness"] if fit.shape == "exponential" else _poisson_p(search, found)
+    tests["poisson"] = (
+        tests["goodness"] if fit.shape == "exponential" else _poisson_p(search, found)
+    )
     if not _are_resolved(used):
         tests |= {"renewal": None, "drift": scores.drift_p()}
         if len(used) > 1:
@@ -168,31 +170,43 @@ def _raw(trace: Trace) -> RawTrace:
         values[max(first, 0) : stop] = np.nan
     low, high = signal.levels or (math.nan, math.nan)
     if math.isnan(low) and math.isnan(high):
-        middle = np.mean(signal.thresholds or 0)
-        low, high = (np.median(v) if (v := values[side]).size else math.nan for side in (values < middle, values > middle))
+        middle = float(np.mean(signal.thresholds or 0))
+        low, high = (
+            np.median(v) if (v := values[side]).size else math.nan
+            for side in (values < middle, values > middle)
+        )
     # A state that was never seen is taken to mirror the other.
     middle = 2 * float(np.mean(signal.thresholds or 0))
-    low, high = middle - high if math.isnan(low) else low, middle - low if math.isnan(high) else high
-    return RawTrace(values, signal.frame_interval, (low, high), trace.n_switches < _SWITCHES_FOR_OWN_LEVELS)
+    low, high = (
+        middle - high if math.isnan(low) else low,
+        middle - low if math.isnan(high) else high,
+    )
+    return RawTrace(
+        values, signal.frame_interval, (low, high), trace.n_switches < _SWITCHES_FOR_OWN_LEVELS
+    )
 
 
-def _require_events(search: TraceSearch, shapes: Sequence[Shape] | None, labels: Sequence[str]) -> None:
+def _require_events(
+    search: TraceSearch, shapes: Sequence[Shape] | None, labels: Sequence[str]
+) -> None:
     cw, ccw = map(search.drawn.events, STATES)
     slots = search.slots(shapes or ())
     fixed = search.constraints.fixed
-    free = [sum(not search.constraints.names(fixed, s.state, n) for n in s.shape.units) for s in slots]
+    free = [
+        sum(not search.constraints.names(fixed, s.state, n) for n in s.shape.units) for s in slots
+    ]
     needed = _EVENTS_PER_PARAMETER * max(free, default=1)
     fewest = min(sample.events for sample in search.samples.values())
     if cw + ccw < _FEWEST_SWITCHES or min(cw, ccw) < _EVENTS_PER_PARAMETER or fewest < needed:
         raise InputError(
             f"the traces have too few switches for this fit: about {cw} from {labels[0]} and {ccw} "
-            f"from {labels[1]}. It needs {_FEWEST_SWITCHES} in all, and {_EVENTS_PER_PARAMETER} for "
-            "each parameter of a state. Record for longer, add traces, or choose a simpler shape"
+            f"from {labels[1]}. It needs {_FEWEST_SWITCHES} in all, and {_EVENTS_PER_PARAMETER} "
+            "for each parameter of a state. Record for longer, add traces, or choose a simpler shape"
         )
 
 
 def _poisson_p(search: TraceSearch, found: TraceSolution) -> float:
-    """Likelihood-ratio tests of constant propensities against gamma and against the fitted shape."""
+    """Likelihood-ratio tests of constant propensities against gamma and the fitted shape."""
     _, constant = search.on_sample([shape_named("exponential")] * 2)
     rivals = {"gamma": [shape_named("gamma")] * 2}
     shapes = [slot.shape for slot in found.solution.problem.space.slots]
@@ -226,15 +240,15 @@ def _about_the_noise(
         )
     if hides_dwell_times([fit.model.cw, fit.model.ccw], search.visible):
         yield (
-            f"the means rest on dwell times under {search.visible.dead_time:.2g} s, which the noise "
-            "hides, and so on the shape that is assumed for them"
+            f"the means rest on dwell times under {search.visible.dead_time:.2g} s, which the "
+            "noise hides, and so on the shape that is assumed for them"
         )
     resolution = float(np.median([trace.resolution or 0 for trace in traces]))
     needed = max(float(np.median(markov.detection_times(RESOLVING))), 2 * frame)
     if resolution > _SLOW_REVERSAL * needed and resolution > COARSE / 2 * shortest:
         yield (
-            f"a reversal takes up to {resolution:.2g} s, as when a bead stalls, but the model takes "
-            "it to be sudden. Shorter dwell times leave no trace of their direction, so the "
+            f"a reversal takes up to {resolution:.2g} s, as when a bead stalls, but the model "
+            "takes it to be sudden. Shorter dwell times leave no trace of their direction, so the "
             "propensity below that age is not measured, and the means are those of the dwell "
             "times that show"
         )
@@ -244,8 +258,11 @@ def _about_cells(traces: Sequence[Trace], fit: Fit) -> Iterator[str]:
     if len(traces) > 1:
         scope = "The CIs allow for differences between them."
         if fit.resampled != "cells":
-            scope = "They are too few to resample, so the CIs leave out any difference between them."
+            scope = (
+                "They are too few to resample, so the CIs leave out any difference between them."
+            )
         yield (
             f"the fit pools {len(traces)} traces: each has its own levels and noise, but all share "
-            f"the dwell-time distributions, which unlike cells would broaden. {scope * bool(fit.resamples)}"
+            f"the dwell-time distributions, which unlike cells would broaden. "
+            f"{scope * bool(fit.resamples)}"
         ).rstrip(". ")

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,6 +32,7 @@ COARSE = 0.2
 _ONE_LEVEL = "it shows no two levels: noise about one level explains it as well"
 _THIRD_LEVEL = "third level"
 _MOST_SPEED_RATIO = 10
+_THRESHOLD = 0.4  # of the way from the middle to a level
 _MOST_JOINED = 200_000  # frames
 
 
@@ -48,18 +49,20 @@ def idealise_levels(
 ) -> list[TraceDwells]:
     """Find the switches of level signals, or of noisy speeds if no trace can do without that."""
     result = list(found)
-    signals = {i: t.signal for i, t in enumerate(found) if t.signal and t.signal.quantity == "level"}
+    signals = {
+        i: t.signal for i, t in enumerate(found) if t.signal and t.signal.quantity == "level"
+    }
     if not signals and all(trace.refusal for trace in found):
         signals = {i: t.signal for i, t in enumerate(found) if t.signal and t.too_noisy}
     if not signals:
         return result
-    from validation.idealisation.trace_model.noise_choice import choose_noise
-
     if options.thresholds:
         for i, signal in signals.items():
             if signal.quantity == "level":
-                result[i] = _by_thresholds(found[i], signal, options)
+                result[i] = _by_thresholds(found[i], options)
         return result
+    from validation.idealisation.trace_model.noise_choice import choose_noise
+
     own, shared = _find_levels(signals)
     raw, warnings = {}, {}
     for i, signal in signals.items():
@@ -74,10 +77,17 @@ def idealise_levels(
     markov = choose_noise(list(raw.values()), means, options.window)
     idealised = _idealise([found[i] for i in raw], list(raw.values()), markov, options)
     for i, trace in zip(raw, idealised, strict=True):
-        result[i] = replace(trace, warning=warnings[i] or trace.warning)
-    guesses.append(f"The levels come from the data, and so does the model of {markov.noise} (--window).")
+        if options.given().get("detector") == "hysteresis":
+            trace = _by_hysteresis(found[i], trace, options)
+        result[i] = replace(trace, warning=warnings[i])
+    guesses.append(
+        f"The levels come from the data, and so does the model of {markov.noise} (--window)."
+    )
     if shared:
-        guesses.append(f"{len(shared)} trace(s) show too little to have levels of their own, and take those of the others.")
+        guesses.append(
+            f"{len(shared)} trace(s) show too little to have levels of their own, and take "
+            "those of the others."
+        )
     return result
 
 
@@ -105,7 +115,9 @@ def _find_levels(signals: dict[int, Signal]) -> tuple[dict[int, TwoLevels], dict
         common = TwoLevels((levels[0], levels[1]), means, int(block))
     if not common:
         return own, {}
-    return own, {i: common for i, s in rest.items() if shares_levels(s.values, s.frame_interval, common)}
+    return own, {
+        i: common for i, s in rest.items() if shares_levels(s.values, s.frame_interval, common)
+    }
 
 
 def _are_speeds(cw: float, ccw: float) -> bool:
@@ -133,7 +145,9 @@ def _idealise(
 
     block, at, typical = markov.noise.block, markov.optimum.at, markov.means.mean()
     needed = markov.detection_times(RESOLVING)
-    resolved = bool(np.median(needed) < COARSE * typical or np.median(needed) < raw[0].frame_interval)
+    resolved = bool(
+        np.median(needed) < COARSE * typical or np.median(needed) < raw[0].frame_interval
+    )
     chances, idealised = markov.in_full(raw).chance_of_cw(at), []
     for trace, own, p_cw, time, parameters in zip(found, raw, chances, needed, at.own, strict=True):
         assert trace.signal
@@ -144,7 +158,7 @@ def _idealise(
         by_frame = np.full(own.values.size, np.nan, np.float32)
         by_frame[: p_cw.size * block] = np.repeat(p_cw, block)[: by_frame.size]
         by_frame[unseen] = np.nan
-        details = {
+        details: dict[str, Any] = {
             "window": min((shortest * block + 1) // 2, own.values.size) if shortest > 2 else block,
             "levels": in_signal_units(own, parameters),
             "p_cw": by_frame,
@@ -162,13 +176,32 @@ def _idealise(
     return idealised
 
 
-def _by_thresholds(trace: TraceDwells, signal: Signal, options: ReadOptions) -> TraceDwells:
+def _by_hysteresis(trace: TraceDwells, modelled: TraceDwells, options: ReadOptions) -> TraceDwells:
+    """With thresholds and a window that suit the levels and the noise which the model found."""
+    signal = modelled.signal
+    assert signal and signal.levels
+    low, high = (
+        np.mean(signal.levels) + _THRESHOLD * np.diff(signal.levels) / 2 * [-1, 1]
+    ).tolist()
+    window = max(round(modelled.resolution / signal.frame_interval), 1)
+    found = _by_thresholds(
+        trace, replace(options, threshold=(low, high), window=options.window or window)
+    )
+    assert found.signal
+    return replace(
+        found, signal=replace(found.signal, levels=signal.levels, resolved=signal.resolved)
+    )
+
+
+def _by_thresholds(trace: TraceDwells, options: ReadOptions) -> TraceDwells:
     from validation.idealisation.detection import find_switches
     from validation.idealisation.rotation import Speed
 
+    signal = trace.signal
+    assert signal
     clock = Clock(signal.start, signal.frame_interval)
     speed = Speed(signal.values.astype(np.float32), "")
     found = find_switches(trace.name, speed, clock, replace(options, positive=None))
     assert found.signal
-    shown = replace(found.signal, values=signal.values, quantity="level", unit=signal.unit)
+    shown = replace(found.signal, values=signal.values, quantity=signal.quantity, unit=signal.unit)
     return replace(found, signal=shown, file=trace.file)

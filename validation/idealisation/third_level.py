@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,10 @@ def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel 
     values = block_means(values, block)
     while values.size >= _FEWEST_MEANS:
         stride = -(-values.size // _MOST_MEANS)
-        means, steps = (values[:-1:stride] - low) / gap, np.abs(values[1::stride] - values[:-1:stride])
+        means, steps = (
+            (values[:-1:stride] - low) / gap,
+            np.abs(values[1::stride] - values[:-1:stride]),
+        )
         means, steps = means[np.isfinite(steps)], steps[np.isfinite(steps)] / gap
         noise = float(np.median(steps)) / (0.6745 * math.sqrt(2)) if steps.size else math.inf
         if noise < _MOST_NOISE:
@@ -85,13 +89,15 @@ def _modes(values: Floats, width: float) -> list[tuple[float, float]]:
     kept: list[int] = []
     for top in tops[np.argsort(-heights[tops])]:
         trough = max((heights[min(top, k) : max(top, k)].min() for k in kept), default=0)
-        is_clear = heights[top] - trough > max(trough, _SIGNIFICANT * (heights[top] + trough) ** 0.5)
+        is_clear = heights[top] - trough > max(
+            trough, _SIGNIFICANT * (heights[top] + trough) ** 0.5
+        )
         if is_clear and all(abs(top - k) * _BIN > _DISTINCT for k in kept):
             kept.append(top)
     if not kept:
         return []
     kept.sort()
-    walls = [a + int(heights[a:b].argmin()) for a, b in zip(kept, kept[1:], strict=False)]
+    walls = [a + int(heights[a:b].argmin()) for a, b in pairwise(kept)]
     shares = np.add.reduceat(counts, [0, *walls]) / values.size
     found = zip(kept, shares, strict=True)
     return [(top * _BIN - _SPAN, float(share)) for top, share in found if share >= _LEAST_SHARE]

@@ -1,4 +1,4 @@
-"""CIs and tests of a trace fit, from its scores summed over blocks of frames and from its curvature.
+"""CIs and tests of a trace fit, from its curvature and the scores of blocks of frames.
 
 Nothing is fitted to the trace again. A block's score, through the inverse Hessian, says how far it
 pulls the optimum. The tests are score tests with the variance that the blocks show.
@@ -68,12 +68,16 @@ class Scores:
         scores = self._efficient(at.scores, self.found.likelihood.owners)
         pulls = np.zeros((units.count, self.size))
         np.add.at(pulls, units.of, scores @ self._inverse(weights))
-        sizes = np.bincount(units.of, at.counts[:, :, :2 * self.found.likelihood.lattice.size].sum(axis=(1, 2)))
+        sizes = np.bincount(
+            units.of, at.counts[:, :, : 2 * self.found.likelihood.lattice.size].sum(axis=(1, 2))
+        )
         pulls -= np.outer(sizes / sizes.sum(), pulls.sum(axis=0))
-        drawn = units.resample(pulls, sizes, resamples, np.random.default_rng(seed))
+        drawn = units.resample(pulls, sizes.astype(float), resamples, np.random.default_rng(seed))
         counts = ExpectedCounts(self.likelihood, self.at)
         problem = Problem([counts], space)
-        jacobian = np.hstack(self.at.jacobian[:, : self.size, : 2 * self.likelihood.lattice.size + 2])
+        jacobian = np.concatenate(
+            self.at.jacobian[:, : self.size, : 2 * self.likelihood.lattice.size + 2], axis=1
+        )
         features = problem.features(at.x[None]) + drawn.data @ jacobian
         found = refit(problem, at.x[None], counts.leading_to(features), tick)
         # Resampling cannot move a rate at which nothing was seen to happen.
@@ -109,12 +113,18 @@ class Scores:
         by_trace = self.likelihood.by_trace
         explained = (by_trace(scores) ** 2 / by_trace(sizes)).sum(axis=0)
         left = np.maximum((scores**2 / sizes).sum(axis=0) - explained, 1e-300)
-        return min(2 * float(special.fdtrc(between, within, explained / left * within / between).min()), 1)
+        return min(
+            2 * float(special.fdtrc(between, within, explained / left * within / between).min()), 1
+        )
 
     def _rate_scores(self) -> tuple[Floats, Floats]:
         """Each block's pull on the two switching rates, beyond the mean, and its frames."""
-        scores = self._efficient(self.at.scores, self.likelihood.owners)[:, self.size :: _DEPARTURES]
-        sizes = self.at.counts[:, :, : 2 * self.likelihood.lattice.size].sum(axis=(1, 2))[:, None] + 1
+        scores = self._efficient(self.at.scores, self.likelihood.owners)[
+            :, self.size :: _DEPARTURES
+        ]
+        sizes = (
+            self.at.counts[:, :, : 2 * self.likelihood.lattice.size].sum(axis=(1, 2))[:, None] + 1
+        )
         return scores - sizes / sizes.sum() * scores.sum(axis=0), sizes
 
     def _efficient(self, scores: Floats, owners: NDArray[np.intp]) -> Floats:
@@ -125,13 +135,13 @@ class Scores:
     def _inverse(self, weights: Floats) -> Floats:
         hessian = np.tensordot(weights, self._hessians[:, : self.size], 1)
         known = np.tensordot(weights, self._known, 1)
-        return np.linalg.inv(_at_least((hessian + hessian.T) / 2, known))
+        return linalg.inv(_at_least((hessian + hessian.T) / 2, known))
 
     def _evaluate(self, x: Floats, own: Floats) -> Expectation:
         return self.likelihood(x, own) or self.at
 
     def _curvature(self) -> Floats:
-        """Minus the derivatives of each trace's gradient in the fitted and in its own parameters.
+        """Minus the derivatives of each trace's gradient in the fitted and its own parameters.
 
         The Jacobian is held, as in the Gauss-Newton method, since a knot's has kinks.
         """
@@ -185,7 +195,11 @@ def _new_directions(information: Floats, fitted: int) -> list[int]:
     chosen: list[int] = []
     for i in np.arange(2 * _DEPARTURES).reshape(2, -1).T.ravel().tolist():
         spanned, own = [*range(fitted), *(fitted + j for j in chosen)], overlap[fitted + i]
-        mimicked = own[spanned] @ linalg.pinvh(overlap[np.ix_(spanned, spanned)]) @ own[spanned] if spanned else 0
+        mimicked = (
+            own[spanned] @ linalg.pinvh(overlap[np.ix_(spanned, spanned)]) @ own[spanned]
+            if spanned
+            else 0
+        )
         is_wanted = sum(j // _DEPARTURES == i // _DEPARTURES for j in chosen) < _TESTED
         if is_wanted and own[fitted + i] - mimicked > _LEAST_NEW:
             chosen.append(i)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from renewal import InputError
 from renewal.arguments import Floats
@@ -49,7 +50,12 @@ class TraceSearch(Search):
     """`markov` gives the noise model and the first start, and `whole` holds all frames."""
 
     def __init__(
-        self, markov: MarkovFit, whole: TraceLikelihood, symmetric: bool, constraints: Constraints, cautious: bool
+        self,
+        markov: MarkovFit,
+        whole: TraceLikelihood,
+        symmetric: bool,
+        constraints: Constraints,
+        cautious: bool,
     ) -> None:
         frame = float(whole.frame_rates[0].min())
         frames, dwell = sum(trace.size for trace in whole.traces), markov.means.mean() / frame
@@ -59,14 +65,19 @@ class TraceSearch(Search):
         start = sample(*markov.optimum.at[:2])
         assert start is not None
         self.drawn = _DrawnDwells.of(sample, sample.draw(start, np.random.default_rng(0)))
-        self.visible = Instrument(float(np.median(markov.detection_times(_VISIBLE)).clip(frame / 2)))
+        self.visible = Instrument(
+            float(np.median(markov.detection_times(_VISIBLE)).clip(frame / 2))
+        )
         self.whole, self.states = whole, ("",) if symmetric else STATES
         self.sample = replace(sample, lattice=self.drawn.lattice(frame))
         start = self.sample(start.x, start.own)
         assert start is not None
         self._markov, self.found = start, dict[str, TraceSolution]()
         self._on_sample: dict[tuple[str, bool], tuple[Solution, TraceOptimum]] = {}
-        samples = {state: replace(self.drawn.sample(state, self.visible.dead_time), cautious=cautious) for state in self.states}
+        samples = {
+            state: replace(self.drawn.sample(state, self.visible.dead_time), cautious=cautious)
+            for state in self.states
+        }
         super().__init__(ExpectedCounts(self.sample, start), samples, constraints)
 
     def solve(self, shapes: Sequence[Shape]) -> Solution:
@@ -79,7 +90,9 @@ class TraceSearch(Search):
                 weights = np.array([trace.weight for trace in self.sample.traces])
                 curvature = optimum.curvature * weights[:, None, None]
                 optimum = maximise(likelihood, start, curvature, tolerance=_TOLERANCE)
-            self.found[name] = TraceSolution(_solution(solution.problem, optimum), likelihood, optimum)
+            self.found[name] = TraceSolution(
+                _solution(solution.problem, optimum), likelihood, optimum
+            )
         return self.found[name].solution
 
     def on_sample(
@@ -115,7 +128,9 @@ class TraceSearch(Search):
         if any(slot.shape.simpler() for slot in slots) and space.constraints == Constraints():
             less = zip(slots, rows, self.on_sample(simpler)[0].values, strict=True)
             rows = [
-                np.vstack((slot.shape.grown(values, slot.sample) if slot.shape.simpler() else values, own))
+                np.vstack(
+                    (slot.shape.grown(values, slot.sample) if slot.shape.simpler() else values, own)
+                )
                 for slot, own, values in less
             ]
         n = max(map(len, rows))
@@ -150,8 +165,8 @@ class _DrawnDwells(NamedTuple):
     """The dwell times of one path from the posterior, in s, which set starts and limits."""
 
     durations: Floats
-    is_ccw: Floats
-    ended: Floats
+    is_ccw: NDArray[np.bool_]
+    ended: NDArray[np.bool_]
     weight: float
 
     @classmethod
@@ -164,7 +179,8 @@ class _DrawnDwells(NamedTuple):
             parts.append((durations, is_ccw[firsts], firsts < firsts[-1]))
         sizes = [trace.size for trace in likelihood.traces]
         weight = np.average([trace.weight for trace in likelihood.traces], weights=sizes)
-        return cls(*map(np.concatenate, zip(*parts, strict=True)), weight)
+        durations, is_ccw, ended = map(np.concatenate, zip(*parts, strict=True))
+        return cls(durations, is_ccw, ended, weight)
 
     def ages(self, state: str) -> Floats:
         """Of those that ended in a state, or in either for ""."""

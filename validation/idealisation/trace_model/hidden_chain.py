@@ -22,7 +22,8 @@ from validation.idealisation.trace_model.age_lattice import AgeLattice
 STAY, SWITCH, RETURN = range(3)
 _OLD = 3  # what a move's place among a direction's kinds gains if the frame before held no switch
 Kinds = NDArray[np.uint8]
-Rows, Aged = tuple[tuple[int, ...], ...], tuple[bool, ...]
+Rows = tuple[tuple[int, ...], ...]
+Aged = tuple[bool, ...]
 # The sums over ages vectorise only if their order is free.
 vector_jit = partial(jit, fastmath=FAST_MATH | {"reassoc"})
 # Added to every chance, which would otherwise decay into the slow subnormal numbers.
@@ -88,7 +89,9 @@ def filter_window(
     else:
         first, filtered, scales = last.first + last.size, last.filtered, last.scales
         filtered[0] = filtered[last.size] * scales[last.size]
-    _forward(*_constants(chain, kinds), *chain[:4], chain.phase, first, likelihoods, filtered, scales)
+    _forward(
+        *_constants(chain, kinds), *chain[:4], chain.phase, first, likelihoods, filtered, scales
+    )
     return Window(first, size, likelihoods, filtered, scales)
 
 
@@ -205,12 +208,18 @@ def _backward(
                 row = rows[d]
                 away = (1 - undone[d]) * (in_cw if d else in_ccw)
                 back = undone[d] * (in_ccw if d else in_cw)
-                seen, old_back = table[row[_OLD + STAY], t] * scale, back * table[row[_OLD + RETURN], t]
+                seen, old_back = (
+                    table[row[_OLD + STAY], t] * scale,
+                    back * table[row[_OLD + RETURN], t],
+                )
                 after_exit = away * table[row[_OLD + SWITCH], t] + old_back
                 staying = old = 0.0
                 # One loop would not be vectorised, since it reads what it overwrites.
                 for j in range(older):
-                    stay = onward[p, d, j + 1] * future[d, j + 2] + in_place[p, d, j + 1] * future[d, j + 1]
+                    stay = (
+                        onward[p, d, j + 1] * future[d, j + 2]
+                        + in_place[p, d, j + 1] * future[d, j + 1]
+                    )
                     buffer[j] = stay * seen + leave[d, j + 1] * after_exit + _TINY
                     staying += recent[i, d, j + 1] * stay
                     old += recent[i, d, j + 1] * leave[d, j + 1]
@@ -239,7 +248,9 @@ def _backward(
 
 
 @vector_jit
-def _add_counts(counts: Floats, visits: Floats, exits: Floats, leave: Floats, returns: Floats) -> None:
+def _add_counts(
+    counts: Floats, visits: Floats, exits: Floats, leave: Floats, returns: Floats
+) -> None:
     ages = leave.shape[1]
     for d in range(2):
         for j in range(ages):

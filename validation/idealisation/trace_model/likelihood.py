@@ -134,7 +134,9 @@ class TraceLikelihood:
             blocks = self._blocks_in(values)
             length = -(-values.size // blocks)
             for frames, window in windows:
-                slopes = weights[kinds.ravel()].T @ smooth(chain, kinds, window, counts[row:], length)
+                slopes = weights[kinds.ravel()].T @ smooth(
+                    chain, kinds, window, counts[row:], length
+                )
                 place = window.first, window.size, length, moments[row:]
                 add_moments(*frames[:2], frames.densities, slopes, gaussians.mean[i], *place)
                 total += window.log_likelihood
@@ -186,7 +188,10 @@ class TraceLikelihood:
     def chance_of_cw(self, at: Expectation) -> Iterator[NDArray[np.float32]]:
         """For each stretch, the posterior chance that most of each frame was spent in CW."""
         gaussians, (moments, weights, kinds) = self.noise.gaussians(at.own), self.noise.components
-        in_cw, unused = weights[kinds.ravel()] * (moments[0] < 0.5), np.zeros((1, 2, at.steps.shape[1]))
+        in_cw, unused = (
+            weights[kinds.ravel()] * (moments[0] < 0.5),
+            np.zeros((1, 2, at.steps.shape[1])),
+        )
         for i, values, chain, windows in self._stretches(at.steps, at.own, gaussians):
             chances = np.empty(values.size, np.float32)
             for frames, window in windows:
@@ -203,7 +208,9 @@ class TraceLikelihood:
         chains = [Chain.of(self.lattice, row) for row in steps]
         _, weights, kinds = self.noise.components
 
-        def windows(i: int, values: NDArray[np.float32], chain: Chain) -> Iterator[tuple[Frames, Window]]:
+        def windows(
+            i: int, values: NDArray[np.float32], chain: Chain
+        ) -> Iterator[tuple[Frames, Window]]:
             phi, window = own[i, CORRELATION] if self.noise.correlated else None, None
             for span, size in windows_of(values.size):
                 frames = Frames.of(values, span, phi, gaussians.mean[i], gaussians.variance[i])
@@ -228,7 +235,9 @@ class TraceLikelihood:
         """The precision of each trace's own parameters."""
         anchored, prior = [int(trace.anchored) for trace in self.traces], np.zeros((2, OWN, OWN))
         prior[:, LEVELS, LEVELS] = np.eye(2) / np.square(_LEVEL_PRIOR)[:, None, None]
-        prior[:, LOG_NOISE, LOG_NOISE] = (2 * np.eye(2) - 1) / np.square(_RATIO_PRIOR)[:, None, None]
+        prior[:, LOG_NOISE, LOG_NOISE] = (2 * np.eye(2) - 1) / np.square(_RATIO_PRIOR)[
+            :, None, None
+        ]
         return prior[anchored]
 
 

@@ -45,7 +45,7 @@ class Residuals(NamedTuple):
     """Their autocorrelation at lags of 1, 2, ... blocks, and the tails that they show."""
 
     correlations: Floats
-    count: int
+    size: int
     tails: tuple[Tail, Tail]
 
     @classmethod
@@ -58,7 +58,7 @@ class Residuals(NamedTuple):
 
     def p(self, lags: int = _LAGS) -> float:
         """The Box-Pierce test."""
-        statistic = self.count * np.sum(self.correlations[:lags] ** 2)
+        statistic = self.size * np.sum(self.correlations[:lags] ** 2)
         return float(special.chdtrc(lags, statistic))
 
     def are_white(self, lags: int = _LAGS) -> bool:
@@ -99,7 +99,7 @@ class MarkovFit:
         return bool(self.separations.min() > _CLEAN)
 
     def detection_times(self, separation: float) -> Floats:
-        """For each trace, the time over which a mean puts its levels this many errors apart, in s."""
+        """For each trace, the seconds over which a mean puts its levels this many errors apart."""
         phi = self.optimum.at.own[:, CORRELATION].clip(0)
         blocks = (separation / self.separations) ** 2
         blocks *= np.where(blocks > 1, (1 + phi) / (1 - phi), 1)
@@ -147,7 +147,7 @@ def climb_from(likelihood: TraceLikelihood, x: Floats, own: Floats) -> MarkovFit
 
 
 def choose_noise(traces: Sequence[RawTrace], means: Floats, block: int | None = None) -> MarkovFit:
-    """The simplest model that suits the residuals. The `block` is chosen too, unless it is given."""
+    """The simplest model that suits the residuals. The `block` is chosen too, if not given."""
     found = fit_markov(traces, NoiseModel(block or _first_block(traces, means)), means)
     if found.noise.block == 1:
         snapshots = found.with_noise(exposed=False)

@@ -55,7 +55,9 @@ class Tail(NamedTuple):
         shift, spread = np.meshgrid(np.linspace(-1.5, 1.5, 61), np.linspace(0, 2.5, 51))
         both, unequal = _IN_TAIL * (1 - _IN_TAIL), 1 - 2 * _IN_TAIL
         third = both * (unequal * shift**3 + 3 * shift * spread)
-        fourth = both * ((1 - 6 * both) * shift**4 + 6 * unequal * shift**2 * spread + 3 * spread**2)
+        fourth = both * (
+            (1 - 6 * both) * shift**4 + 6 * unequal * shift**2 * spread + 3 * spread**2
+        )
         best = np.argmin(4 * (third - skewness) ** 2 + (fourth - excess_kurtosis) ** 2)
         return cls(float(shift.flat[best]), float(spread.flat[best]))
 
@@ -157,7 +159,12 @@ class Frames(NamedTuple):
 
     @classmethod
     def of(
-        cls, values: NDArray[np.float32], span: range, phi: float | None, mean: Floats, variance: Floats
+        cls,
+        values: NDArray[np.float32],
+        span: range,
+        phi: float | None,
+        mean: Floats,
+        variance: Floats,
     ) -> Frames:
         """`phi` is None for white noise."""
         innovations, before, seen = np.zeros((3, len(span)))

@@ -69,12 +69,14 @@ class ScaledTrace:
     @cached_property
     def noise(self) -> float:
         """A first guess at the standard deviation of the noise."""
-        values = np.concatenate(self.stretches if self.weight > 1 else self.sample(SAMPLE).stretches)
+        values = np.concatenate(
+            self.stretches if self.weight > 1 else self.sample(SAMPLE).stretches
+        )
         steps = np.abs(np.diff(values))
         values, steps = values[~np.isnan(values)], steps[~np.isnan(steps)]
         if not steps.size:
             return 1.0
-        # Steps miss slow noise. What the levels leave of the variance is unsure where they are clean.
+        # Steps miss slow noise. The variance beyond the levels is unsure if they are clean.
         fast = float(np.median(steps)) / (0.6745 * math.sqrt(2))
         left = float(np.mean(np.minimum(values**2, (1 + 5 * fast) ** 2))) - 1
         return max(fast, math.sqrt(max(left, 0)) * (fast > 0.3), 10 * LEAST_NOISE)

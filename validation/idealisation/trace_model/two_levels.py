@@ -41,7 +41,7 @@ _TAILS = (2.0, 4.0, 10.0, 1000.0)  # degrees of freedom of Student's t
 
 
 class TwoLevels(NamedTuple):
-    """The levels in the signal's unit, the mean dwell times in s, and the block that showed them."""
+    """The levels in the signal's unit, the mean dwell times in s, and the block that shows them."""
 
     levels: tuple[float, float]
     means: Floats
@@ -170,4 +170,6 @@ def _student(squares: Floats, freedom: float) -> float:
         scale = max(weights @ squares / weights.sum(), LEAST_NOISE**2)
     top = special.gammaln((freedom + 1) / 2) - special.gammaln(freedom / 2)
     top -= math.log(math.pi * freedom * scale) / 2
-    return float(squares.size * top - (freedom + 1) / 2 * np.log(1 + squares / (freedom * scale)).sum())
+    return float(
+        squares.size * top - (freedom + 1) / 2 * np.log(1 + squares / (freedom * scale)).sum()
+    )
