@@ -201,7 +201,8 @@ def _require_events(
         raise InputError(
             f"the traces have too few switches for this fit: about {cw} from {labels[0]} and {ccw} "
             f"from {labels[1]}. It needs {_FEWEST_SWITCHES} in all, and {_EVENTS_PER_PARAMETER} "
-            "for each parameter of a state. Record for longer, add traces, or choose a simpler shape"
+            "for each parameter of a state. Record for longer, add traces, or choose a simpler "
+            "shape"
         )
 
 

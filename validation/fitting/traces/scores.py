@@ -163,7 +163,7 @@ class Scores:
 
 
 def _with_departures(family: Family) -> Family:
-    """For each state, more coordinates that add multiples of K, F, F², ... to K; F = 1 - exp(-K)."""
+    """More coordinates, which add multiples of K, F, F², ... to each K; F = 1 - exp(-K)."""
     n = family.low.size
 
     def cumulatives(x: Floats, t: Floats) -> Sequence[Floats]:
