@@ -13,12 +13,20 @@ from renewal.families.shapes import Shape
 from renewal.record import STATES
 from validation.estimates.resampling_unit import are_replicas
 from validation.fitting.bootstrap import explore
+from validation.fitting.fit_traces import fit_trace, needs_trace_method
 from validation.fitting.likelihoods.dwell_times import DwellObjective, DwellTimes
 from validation.fitting.likelihoods.exact import log_likelihood
 from validation.fitting.likelihoods.spectrum import SpectrumObjective
 from validation.fitting.model_selection import Search
 from validation.fitting.optimiser import Solution, climb, derivatives
-from validation.fitting.options import RESAMPLES, Progress, ShapeName, check_method, checked_shapes
+from validation.fitting.options import (
+    METHODS,
+    RESAMPLES,
+    Progress,
+    ShapeName,
+    check_method,
+    checked_shapes,
+)
 from validation.fitting.parameters import Bounds, Constraints, ParameterSpace
 from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate, Fit
@@ -32,7 +40,7 @@ _EVENTS_PER_PARAMETER = 3
 def fit(
     record: Record | Recording,
     *,
-    method: str = "dwells",
+    method: str | None = None,
     shape: ShapeName = "auto",
     symmetric: bool = False,
     fixed: Mapping[str, float] | None = None,
@@ -49,8 +57,10 @@ def fit(
     ----------
     record : Record or Recording
         The switches, or what `read_recording` returned.
-    method : {"dwells", "spectrum"}
-        Whether to fit the dwell times or the power spectrum.
+    method : {"dwells", "spectrum", "trace"}, optional
+        Whether to fit the dwell times, the power spectrum, or the raw signal of a `Recording`. By
+        default the dwell times, unless noise hides too many of them: then the raw signal, with a
+        warning that says so.
     shape : str or callable
         "auto" takes the shape with the least BIC. Otherwise a family, such as "exponential",
         "gamma", "linear:3" (knots), "steps:2" (levels), "mixture:2" (exponentials), "delayed-gamma"
@@ -87,6 +97,21 @@ def fit(
     >>> round(found.parameters["shape"].value), round(found.mean_cw.value, 1)
     (4, 0.5)
     """
+    reason = needs_trace_method(record) if method is None else None
+    check_method(method)
+    method = method or ("trace" if reason else "dwells")
+    if method == "trace":
+        found = fit_trace(
+            record,
+            shape=shape,
+            symmetric=symmetric,
+            fixed=fixed,
+            bounds=bounds,
+            resamples=resamples,
+            seed=seed,
+            progress=progress,
+        )
+        return replace(found, warnings=(reason, *found.warnings)) if reason else found
     constraints = Constraints(fixed or {}, bounds or {})
     shapes = checked_shapes(shape, symmetric, constraints)
     counter, seed = Progress(progress, resamples), count("the seed", seed)
@@ -120,7 +145,9 @@ def fit_together(
         As in `fit`, but not "auto".
     shared : collection of str
         The parameters that have one value in all records.
-    method, symmetric, fixed, bounds, resamples, seed, progress
+    method : {"dwells", "spectrum"}
+        Whether to fit the dwell times or the power spectra.
+    symmetric, fixed, bounds, resamples, seed, progress
         As in `fit`.
 
     Returns
@@ -173,7 +200,7 @@ def prepare(
     constraints: Constraints,
     cautious: bool = False,
 ) -> Search:
-    check_method(method)
+    check_method(method, METHODS)
     states = ("",) if symmetric else STATES
     labels = [""] if symmetric else [f"{label} " for label in dwell_times.record.labels]
     for state, label, shape in zip(states, labels, shapes or (), strict=False):

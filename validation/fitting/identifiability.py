@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
 
 from renewal import Propensity
 from renewal.arguments import Floats
@@ -39,6 +41,14 @@ def hides_dwell_times(distributions: Sequence[Propensity], instrument: Instrumen
     return bool(max(excess) > math.log(_MOST_HIDDEN))
 
 
+class _Caution(NamedTuple):
+    """A warning. With `values`, the mean is not identified, and its CI must reach to them."""
+
+    text: str
+    values: Sequence[float] | None = None
+    in_tail: bool = False
+
+
 def with_warnings(
     fit: Fit,
     bootstrap: Bootstrap,
@@ -47,76 +57,98 @@ def with_warnings(
     dwell_times: DwellTimes | None = None,
 ) -> Fit:
     """`longest` is the greatest age that any dwell time was seen to reach."""
-    warnings = list(_about_the_search(fit, bootstrap))
-    distributions, means = (fit.model.cw, fit.model.ccw), [fit.mean_cw, fit.mean_ccw]
-    names = (
-        ["the mean dwell time"]
-        if fit.symmetric
-        else [f"the mean {x} dwell time" for x in fit.labels]
-    )
-    loose = any(q.status == NOT_IDENTIFIED and q.unit != "s" for q in fit.parameters.values())
-    seen = [mean.value / max(1 - fit.missed_share, 1e-9) for mean in means]
-    if dwell_times and instrument.deletes:
-        seen = [float(dwell_times.ages[dwell_times.in_state(state)].mean()) for state in STATES]
-    if hides_dwell_times(distributions, instrument) or (loose and fit.missed_share > _SOME_MISSED):
-        means = [_unsure(mean, [other]) for mean, other in zip(means, seen, strict=True)]
-        warnings.append(
-            f"the mean dwell times rest on the shape at ages too short to be seen: by this fit "
-            f"{fit.missed_share:.0%} of the switches were missed, and the data allow more or "
-            f"fewer. The dwell times that are seen average {sum(seen) / 2:.3g} s"
-        )
-    elif fit.missed_share > _MUCH_MISSED:
-        warnings.append(
-            f"by this fit {fit.missed_share:.0%} of the switches were missed; it holds only if the "
-            "shape goes on to ages too short to be seen. The dwell times that are seen average "
-            f"{sum(seen) / 2:.3g} s"
-        )
-    within_frame = max(
-        distribution.cumulative((instrument.frame or 0) / 2) for distribution in distributions
-    )
-    if within_frame > _MOST_WITHIN_FRAME and fit.method == "dwells" and fit.shape != "exponential":
-        warnings.append(
-            "many dwell times are shorter than a frame, and for this shape their correction is "
-            "approximate: the means may be off by a few per cent beyond their 95% CIs"
-        )
-    rivals = [row for row in fit.comparison if row.bic < _AS_GOOD and row.converged]
-    for i, (name, distribution) in enumerate(zip(names, distributions, strict=False)):
-        own = (fit.mean_cw, fit.mean_ccw)[i]
-        low, high = own.ci or (own.value / 1.2, own.value * 1.2)
-        others = [(row.mean_cw_s, row.mean_ccw_s)[i] for row in rivals]
-        if others and not low / 1.1 < min(others) <= max(others) < high * 1.1:
-            means[i] = _unsure(means[i], others)
-            warnings.append(
-                f"shapes that fit about as well put {name} anywhere from {min(others):.2g} to "
-                f"{max(others):.2g} s"
-            )
-        state = "" if fit.symmetric else STATES[i]
-        tail = power_tail(dwell_times, state, distribution) if dwell_times else None
-        beyond = distribution.survival_integral(min(longest, 1e300)) / own.value
-        if tail and (unseen := tail.area_beyond) > _MOST_BEYOND * own.value * (1 - beyond):
-            means[i] = _unsure(means[i], [own.value * (1 - beyond) + x for x in (0, unseen)])
-            warnings.append(
-                f"the tail does not determine {name}: the survival of the longest dwell times may "
-                f"fall as slowly as t^-{tail.exponent:.2g}, so the mean may be "
-                f"{'infinite' if tail.exponent <= 1 else 'far greater'}. Quote a median, or record "
-                "for longer"
-            )
-        elif beyond > _MOST_BEYOND:
-            means[i] = _unsure(means[i], [own.value * (1 - beyond)])
-            warnings.append(
-                f"{beyond:.0%} of {name} comes from ages beyond {longest:.3g} s, which no "
-                "dwell time was seen to reach; record for longer"
-            )
-        elif own.ci and high > 10 * low:
-            means[i] = _unsure(means[i], [])
-            warnings.append(f"{name} is uncertain more than tenfold")
+    warnings, means, bias = list(_about_the_search(fit, bootstrap)), [], fit.cw_bias
+    for state in ("",) if fit.symmetric else STATES:
+        mean = fit.mean_ccw if state == "ccw" else fit.mean_cw
+        for caution in chain(
+            _about_missed_events(fit, state, instrument, dwell_times),
+            _about_the_mean(fit, state, longest, dwell_times),
+        ):
+            warnings.append(caution.text)
+            mean = mean if caution.values is None else _unsure(mean, caution.values)
+            bias = _unsure(bias, []) if caution.in_tail and state else bias
+        means.append(mean)
     by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
-    if by_spectrum and fit.cw_bias.ci and fit.cw_bias.ci[0] < 0.5 < fit.cw_bias.ci[1]:
+    if by_spectrum and bias.ci and bias.ci[0] < 0.5 < bias.ci[1]:
         warnings.append(
             "which distribution belongs to which state is not identified: a spectrum cannot tell, "
             f"and the {fit.labels[0]} bias may be ½. Fit the dwell times, or make the fit symmetric"
         )
-    return replace(fit, mean_cw=means[0], mean_ccw=means[len(names) - 1], warnings=tuple(warnings))
+    return replace(
+        fit,
+        mean_cw=means[0],
+        mean_ccw=means[-1],
+        cw_bias=bias,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _about_missed_events(
+    fit: Fit, state: str, instrument: Instrument, dwell_times: DwellTimes | None
+) -> Iterator[_Caution]:
+    """The words are the same for both states."""
+    distributions, missed = (fit.model.cw, fit.model.ccw), fit.missed_share
+    loose = any(q.status == NOT_IDENTIFIED and q.unit != "s" for q in fit.parameters.values())
+    seen = [mean.value / max(1 - missed, 1e-9) for mean in (fit.mean_cw, fit.mean_ccw)]
+    if dwell_times and instrument.deletes:
+        seen = [float(dwell_times.ages[dwell_times.in_state(each)].mean()) for each in STATES]
+    average = f"The dwell times that are seen average {sum(seen) / 2:.3g} s"
+    if hides_dwell_times(distributions, instrument) or (loose and missed > _SOME_MISSED):
+        yield _Caution(
+            "the mean dwell times rest on the shape at ages too short to be seen: by this fit "
+            f"{missed:.0%} of the switches were missed, and the data allow more or fewer. "
+            + average,
+            [seen[state == "ccw"]],
+        )
+    elif missed > _MUCH_MISSED:
+        yield _Caution(
+            f"by this fit {missed:.0%} of the switches were missed; it holds only if the shape "
+            f"goes on to ages too short to be seen. {average}"
+        )
+    within_frame = max(each.cumulative((instrument.frame or 0) / 2) for each in distributions)
+    if within_frame > _MOST_WITHIN_FRAME and fit.method == "dwells" and fit.shape != "exponential":
+        yield _Caution(
+            "many dwell times are shorter than a frame, and for this shape their correction is "
+            "approximate: the means may be off by a few per cent beyond their 95% CIs"
+        )
+
+
+def _about_the_mean(
+    fit: Fit, state: str, longest: float, dwell_times: DwellTimes | None
+) -> Iterator[_Caution]:
+    i = int(state == "ccw")
+    name = f"the mean {fit.labels[i]} dwell time" if state else "the mean dwell time"
+    mean, distribution = (fit.mean_cw, fit.mean_ccw)[i], (fit.model.cw, fit.model.ccw)[i]
+    low, high = mean.ci or (mean.value / 1.2, mean.value * 1.2)
+    rivals = [row for row in fit.comparison if row.bic < _AS_GOOD and row.converged]
+    others = [(row.mean_cw_s, row.mean_ccw_s)[i] for row in rivals]
+    if others and not low / 1.1 < min(others) <= max(others) < high * 1.1:
+        yield _Caution(
+            f"shapes that fit about as well put {name} anywhere from {min(others):.2g} to "
+            f"{max(others):.2g} s",
+            others,
+        )
+    tail = power_tail(dwell_times, state, distribution) if dwell_times else None
+    beyond = distribution.survival_integral(min(longest, 1e300)) / mean.value
+    within = mean.value * (1 - beyond)
+    if tail and tail.area_beyond > _MOST_BEYOND * within:
+        yield _Caution(
+            f"the tail does not determine {name}: the survival of the longest dwell times may "
+            f"fall as slowly as t^-{tail.exponent:.2g}, so the mean may be "
+            f"{'infinite' if tail.exponent <= 1 else 'far greater'}. Quote a median, or record for "
+            "longer",
+            [within, within + tail.area_beyond],
+            in_tail=True,
+        )
+    elif beyond > _MOST_BEYOND:
+        yield _Caution(
+            f"{beyond:.0%} of {name} comes from ages beyond {longest:.3g} s, which no dwell time "
+            "was seen to reach; record for longer",
+            [within],
+            in_tail=True,
+        )
+    elif mean.ci and high > 10 * low:
+        yield _Caution(f"{name} is uncertain more than tenfold", [])
 
 
 def with_duplicates_marked(fit: Fit, slot: Slot, values: Floats) -> Fit:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from renewal import InputError
 from renewal.arguments import count
@@ -12,6 +12,7 @@ from renewal.families.shapes import Shape
 from validation.fitting.parameters import Constraints
 
 ShapeName = str | Family
+# Those that need no more than a record.
 METHODS = ("dwells", "spectrum")
 RESAMPLES = 300
 FEWEST_RESAMPLES, _MOST_RESAMPLES = 39, 20_000
@@ -36,9 +37,13 @@ def checked_shapes(
     return cw, ccw
 
 
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"the method is {method!r}; it must be 'dwells' or 'spectrum'")
+def check_method(
+    method: str | None, allowed: Sequence[str | None] = (None, *METHODS, "trace")
+) -> None:
+    """None leaves the choice to `fit`."""
+    if method not in allowed:
+        *others, last = (repr(each) for each in allowed if each)
+        raise InputError(f"the method is {method!r}; it must be {', '.join(others)} or {last}")
 
 
 def checked_resamples(resamples: int) -> int:

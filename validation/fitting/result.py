@@ -234,6 +234,7 @@ def _to_dict(fit: Fit) -> dict[str, Any]:
         **_pair("peak_hz", fit.peak_hz),
         **_pair("peak_ratio", fit.peak_ratio),
         **_pair("cw_bias", fit.cw_bias),
+        "cw_bias_status": fit.cw_bias.status,
         **{state: _state(fit, state) for state in STATES},
         "parameters": {
             name: {"value": q.value, "ci": _ends(q), "unit": q.unit, "status": q.status}

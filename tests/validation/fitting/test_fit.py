@@ -203,7 +203,8 @@ def test_the_records_labels_name_the_states():
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"method": "moments"}, "'dwells' or 'spectrum'"),
+        ({"method": "moments"}, "'dwells', 'spectrum' or 'trace'"),
+        ({"method": "trace"}, "raw signal"),
         ({"shape": "cubic"}, "must be one of"),
         ({"shape": "linear:0"}, "from 1 to"),
         ({"shape": "gamma/weibull", "symmetric": True}, "only one"),
