@@ -47,7 +47,7 @@ def sweep(
     Each point is saved as it is finished, so a sweep that was stopped resumes.
     """
     from validation.io.stored_json import load_json
-    from validation.studies.sweeps.executors import dask_executor
+    from validation.studies.sweeps.cluster import dask_executor
 
     parameters, grid = simulate.load_parameters(config, settings or ()), _parse_grid(vary)
     cluster = dask_executor(scheduler) if scheduler else nullcontext()

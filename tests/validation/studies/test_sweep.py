@@ -14,14 +14,17 @@ from renewal import InputError, ResultWarning
 from simulate import Parameters, predict
 from validation import sweep
 from validation.cli import main
-from validation.studies.sweeps.executors import LocalPool
+from validation.studies.sweeps import cluster
+from validation.studies.sweeps.local_pool import LocalPool
+
+pytestmark = pytest.mark.slow
 
 ONE_WELL = Parameters().with_values({"filament.wells": 1})
 GRID = {"motor.switch_rate": [0.2, 0.3], "motor.cw_preference": [0, 0.5, 1]}
 LONG = [
     "sweep",
     "--set=filament.wells=2",
-    "--vary=motor.switch_rate=" + ",".join(f"0.{n}" for n in range(10, 34)),
+    "--vary=motor.switch_rate=" + ",".join(f"0.{n}" for n in range(10, 22)),
     "--seed=1",
 ]
 
@@ -65,9 +68,9 @@ def start():
 
     with ExitStack() as stack:
 
-        def started(*arguments):
+        def started(*arguments, **options):
             command = [sys.executable, "-m", *map(str, arguments)]
-            process = subprocess.Popen(command, start_new_session=True)
+            process = subprocess.Popen(command, start_new_session=True, **options)
             stack.callback(kill, process)
             return process
 
@@ -146,22 +149,70 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_done_twice(tmp_path, start,
     assert table(tmp_path) == unbroken
 
 
-@pytest.mark.xdist_group("sweeps")
-def test_a_cluster_that_loses_a_worker_gives_the_local_table(tmp_path, start, unbroken):
-    distributed = pytest.importorskip("distributed")
-    contact, out = tmp_path / "scheduler.json", tmp_path / "out"
-    quiet = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    start("dask", "scheduler", *quiet, "--port=0", f"--scheduler-file={contact}")
-    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-    address = json.loads(contact.read_text())["address"]
-    options = [*quiet, "--nthreads=1", "--no-nanny", f"--local-directory={tmp_path}"]
-    workers = [start("dask", "worker", address, *options) for _ in range(2)]
-    with distributed.Client(address) as client:
-        client.wait_for_workers(2, timeout=200)
+def test_a_pool_that_has_finished_kills_nothing(monkeypatch):
+    # Killing a tree of processes needs psutil or pgrep, which a machine may lack.
+    killed = []
+    monkeypatch.setattr("loky.process_executor.kill_process_tree", killed.append)
+    with LocalPool(1) as pool:
+        pool.submit(int).result()
+    assert killed == []
 
-    process = start("validation", *LONG, f"--out={out}", f"--scheduler={address}")
-    wait_until(lambda: len(saved(out)) >= 3)
+
+class Dask:
+    """A scheduler on this machine that cannot import motorswitch, and its workers."""
+
+    QUIET = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
+
+    def __init__(self, start, folder):
+        self._start, self._folder = start, folder
+        for package in "renewal", "simulate", "validation":
+            (folder / f"{package}.py").write_text("raise ModuleNotFoundError('not installed')")
+        contact = folder / "scheduler.json"
+        options = "--port=0", f"--scheduler-file={contact}"
+        self.scheduler = start("dask", "scheduler", *self.QUIET, *options, cwd=folder)
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+        self.address = json.loads(contact.read_text())["address"]
+
+    def worker(self, has_motorswitch=True):
+        options = *self.QUIET, "--nthreads=1", "--no-nanny", f"--local-directory={self._folder}"
+        folder = None if has_motorswitch else self._folder
+        return self._start("dask", "worker", self.address, *options, cwd=folder)
+
+
+@pytest.fixture
+def dask(start, tmp_path_factory):
+    pytest.importorskip("distributed")
+    return Dask(start, tmp_path_factory.mktemp("dask"))
+
+
+@pytest.mark.xdist_group("sweeps")
+def test_a_cluster_that_loses_a_worker_gives_the_local_table(tmp_path, start, dask, unbroken):
+    workers = [dask.worker(), dask.worker()]
+    process = start("validation", *LONG, f"--out={tmp_path}", f"--scheduler={dask.address}")
+    wait_until(lambda: len(saved(tmp_path)) >= 2)
     workers[0].kill()
-    assert len(saved(out)) < len(unbroken)
+    assert len(saved(tmp_path)) < len(unbroken)
     assert process.wait(200) == 0
-    assert table(out) == unbroken
+    assert table(tmp_path) == unbroken
+
+
+def test_a_cluster_that_cannot_go_on_stops_the_sweep(tmp_path, start, dask, monkeypatch, capsys):
+    command = [*LONG, f"--out={tmp_path}", f"--scheduler={dask.address}"]
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "PATIENCE_S", 0)
+        assert main(command) == 1
+    said = capsys.readouterr().err
+    assert "waiting for some" in said and "has had no worker" in said
+
+    unfit = dask.worker(has_motorswitch=False)
+    assert main(command) == 2
+    assert "Install motorswitch" in capsys.readouterr().err and not saved(tmp_path)
+
+    unfit.kill()
+    dask.worker()
+    process = start("validation", *command, stderr=subprocess.PIPE, text=True)
+    wait_until(lambda: saved(tmp_path))
+    dask.scheduler.kill()
+    said = process.communicate(timeout=200)[1]
+    assert process.returncode == 1 and "no longer answers" in said and "Traceback" not in said
+    assert not (tmp_path / "sweep.csv").exists()

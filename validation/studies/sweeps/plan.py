@@ -53,18 +53,24 @@ class SweepPlan:
         return cls(**{**stored, "parameters": parameters, "vary": dict(stored["vary"])})
 
 
-def compute_point(plan: SweepPlan, index: int, values: Mapping[str, Any]) -> dict[str, Any]:
-    """One row of the table. Parameters that the model refuses give a row that says why."""
+def compute_point(
+    settings: Mapping[str, Any], index: int, values: Mapping[str, Any]
+) -> dict[str, Any]:
+    """One row of the table. Parameters that the model refuses give a row that says why.
+
+    `settings` is the plan as plain values, which a scheduler without motorswitch can pass on.
+    """
+    plan = SweepPlan.from_dict(settings)
     try:
         parameters = plan.parameters.with_values(values)
         if plan.by == "predict":
             prediction = predict_quietly(parameters)
-            result, doubts = prediction.to_dict(exact=True), list(prediction.warnings)
+            result, warnings = prediction.to_dict(exact=True), list(prediction.warnings)
         else:
-            result, doubts = _simulate_and_fit(plan, parameters, plan.point_seed(index))
+            result, warnings = _simulate_and_fit(plan, parameters, plan.point_seed(index))
     except InputError as error:
         return failed_row(index, values, str(error))
-    notes = {"message": " | ".join(doubts), "version": VERSION}
+    notes = {"message": " | ".join(warnings), "version": VERSION}
     return {"point": index, **values, "status": "done", **result, **notes}
 
 
@@ -87,8 +93,8 @@ def _simulate_and_fit(
     for state in STATES:
         add(f"mean_{state}_s", found[state], "mean_s")
     for state in STATES:
-        law = getattr(fitted.model, state)
-        row[f"cv_{state}"] = float(np.sqrt(law.var()) / law.mean())
+        distribution = getattr(fitted.model, state)
+        row[f"cv_{state}"] = float(np.sqrt(distribution.var()) / distribution.mean())
     for key in ("cw_bias", "peak_hz", "peak_ratio"):
         add(key, found, key)
     row |= {"shape": found["shape"], "converged": found["converged"], "seed": seed}

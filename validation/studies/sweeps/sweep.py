@@ -19,13 +19,15 @@ from simulate import Parameters
 from simulate.model.parameters import known_key
 from validation.fitting.options import checked_shapes
 from validation.fitting.parameters import Constraints
+from validation.io.csv_output import write_table
 from validation.io.stored_json import load_json, save_json
-from validation.io.stored_records import write_table
-from validation.studies.sweeps.executors import LocalPool
+from validation.studies.sweeps.cluster import Cluster
+from validation.studies.sweeps.local_pool import LocalPool
 from validation.studies.sweeps.plan import ROUTES, SweepPlan, compute_point, failed_row
 
 Row = dict[str, Any]
 MOST_POINTS = 100_000
+_WATCH_EVERY_S = 2
 
 
 def sweep(
@@ -42,12 +44,52 @@ def sweep(
     executor: Executor | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> list[Row]:
-    """Vary parameters over a grid; write sweep.csv and sweep.png to `out`, and return the rows.
+    """Vary parameters over a grid, and write sweep.csv and sweep.png.
 
-    `vary` maps keys such as "filament.wells" to their values. `by` is "predict", or "simulate"
-    to simulate `switches` switches a point and fit their intervals. Called again on the same
-    folder, it computes only the missing points. Points run on `workers` local processes, or on
-    any `concurrent.futures` executor, whose workers need no access to `out`.
+    Called again on the same folder, it computes only the missing points.
+
+    Parameters
+    ----------
+    parameters : Parameters
+        The values that are not varied.
+    vary : mapping
+        From keys such as "filament.wells" to their values. The last key changes fastest.
+    out : path
+        The folder of the sweep.
+    by : {"predict", "simulate"}
+        Whether each point is predicted, or simulated and its dwell times fitted.
+    switches : int
+        To simulate at each point.
+    seed : int, optional
+        From which each point's own is made. By default a new one, or that of the sweep in `out`.
+    engine, shape : str
+        As in `simulate` and `fit`.
+    workers : int, optional
+        The number of local processes. By default one for each core.
+    executor : concurrent.futures.Executor, optional
+        Where to run the points instead. Its workers need no access to `out`.
+    progress : callable, optional
+        Called with the fraction of the points that is done.
+
+    Returns
+    -------
+    list of dict
+        The rows of sweep.csv. A column's name ends with its unit.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, `out` holds another sweep, or every point fails.
+    ConnectionError
+        If a dask cluster is lost. The finished points are kept.
+
+    Examples
+    --------
+    >>> from simulate import Parameters
+    >>> from validation import sweep
+    >>> rows = sweep(Parameters(), {"filament.wells": [1, 10]}, "wells", workers=1)
+    >>> [round(row["mean_cw_s"], 2) for row in rows]
+    [0.39, 0.57]
     """
     folder = Path(out)
     manifest = folder / "sweep.json"
@@ -57,7 +99,7 @@ def sweep(
     grid = {known_key(key): list(map(_python_value, values)) for key, values in vary.items()}
     plan = SweepPlan(parameters, grid, by, seed, switches, engine, shape)
     _check(plan)
-    pool = LocalPool(workers) if executor is None else nullcontext(executor)
+    pool = LocalPool(workers) if executor is None else nullcontext(Cluster.watching(executor))
     if stored is None:
         _check_unused(folder)
         save_json(manifest, "sweep", plan.to_dict())
@@ -87,16 +129,21 @@ def _as_finished(
 ) -> Iterator[tuple[int, Future[Row]]]:
     # A local worker that dies takes every submitted point with it, so submit no more than run.
     at_once = executor.workers if isinstance(executor, LocalPool) else len(points)
-    waiting = iter(points.items())
+    waiting, settings = iter(points.items()), plan.to_dict()
     running: dict[Future[Row], int] = {}
     try:
         while True:
             for index, values in itertools.islice(waiting, at_once - len(running)):
-                running[executor.submit(compute_point, plan, index, values)] = index
+                running[executor.submit(compute_point, settings, index, values)] = index
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future
+            finished = wait(running, _WATCH_EVERY_S, FIRST_COMPLETED).done
+            failed = {future for future in finished if future.cancelled() or future.exception()}
+            # Results first, so that they are saved even if the cluster has just been lost.
+            yield from ((running.pop(future), future) for future in finished - failed)
+            if isinstance(executor, Cluster):
+                executor.require_usable(finished)
+            yield from ((running.pop(future), future) for future in failed)
     finally:
         if not isinstance(executor, LocalPool):
             for future in running:
@@ -114,8 +161,8 @@ def _write_results(folder: Path, plan: SweepPlan, rows: list[Row]) -> list[Row]:
     if len(failed) == len(rows):
         raise InputError(f"every point of the sweep failed, the first with: {rows[0]['message']}")
     save_figure(sweep_figure(table, list(plan.vary)), folder / "sweep.png")
-    doubted = [row for row in rows if row["status"] == "done" and row["message"]]
-    for found, what in ((failed, "failed"), (doubted, "came with a warning")):
+    warned = [row for row in rows if row["status"] == "done" and row["message"]]
+    for found, what in ((failed, "failed"), (warned, "came with a warning")):
         if found:
             warnings.warn(
                 f"{len(found)} of {len(rows)} points {what}; see the column `message`. "
