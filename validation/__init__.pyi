@@ -10,7 +10,7 @@ from .estimates.survival import estimate_propensity as estimate_propensity
 from .estimates.survival import estimate_survival as estimate_survival
 from .fitting.fit_records import fit as fit
 from .fitting.fit_records import fit_together as fit_together
-from .fitting.fit_table import fit_spectrum as fit_spectrum
+from .fitting.tables.fit_table import fit_spectrum as fit_spectrum
 from .fitting.likelihoods.exact import log_likelihood as log_likelihood
 from .fitting.mechanics.inference import MechanicsFit as MechanicsFit
 from .fitting.mechanics.inference import fit_mechanics as fit_mechanics

@@ -1,5 +1,6 @@
 """The command `fit-spectrum`."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-import validation
 from renewal import InputError
 from validation.cli.shared.console import progress_bar, show_result
 from validation.cli.shared.options import (
@@ -43,6 +43,19 @@ def fit_spectrum(
     fps: Annotated[
         float | None, real_flag("Frames per second, to allow for aliasing.", "F")
     ] = None,
+    noise: Annotated[
+        str, flag("Fitted beside the switching: auto, none, white, pink (1/f) or both.", "NAME")
+    ] = "auto",
+    exposure: Annotated[
+        float | None, real_flag("Seconds over which a camera averages each frame.", "S")
+    ] = None,
+    low_pass: Annotated[
+        str | None,
+        flag("A filter: 20 (one pole), 20,bessel:8, 20,butterworth:4 or 20,gaussian.", "HZ[,KIND]"),
+    ] = None,
+    window: Annotated[
+        str, flag("Of Welch's segments: auto, none, hann, hamming, blackman or boxcar.", "NAME")
+    ] = "auto",
     shape: Shape = "auto",
     symmetric: Symmetric = False,
     fixed: Fixed = None,
@@ -58,56 +71,35 @@ def fit_spectrum(
 
     For a power spectral density that was computed elsewhere. With the trace at hand, use `fit`.
     """
-    import numpy as np
-
-    from renewal.support.files import VERSION
-    from validation.estimates.comparison import Comparison
-    from validation.estimates.estimate import Estimate
-    from validation.fitting.likelihoods.power_table import read_table
+    from validation.fitting.parameters import Constraints
+    from validation.fitting.tables.fit_table import Options, fit_table
+    from validation.fitting.tables.response import Acquisition
     from validation.report import folder
+    from validation.report.table_report import write_table_report
 
     out, formats = folder.prepare_folder(
         out or unused_name("motorswitch-fit"), figures or (), overwrite, [file]
     )
-    frequency, power = _two_columns(file, columns, convention)
-    if fps is not None and not 0 < fps < np.inf:
+    if fps is not None and not 0 < fps < math.inf:
         raise InputError(f"--fps is {fps}; it must be positive and finite")
-    frame, size = 1 / fps if fps else None, _amplitude(amplitude)
+    acquisition = Acquisition(1 / fps if fps else None, exposure, low_pass, window)
+    limits = Constraints(**constraints(fixed, bounds))
+    options = Options(shape, symmetric, limits, noise, cw_bias, resamples, seed)
+    frequency, power = _two_columns(file, columns, convention)
     with progress_bar("fitting") as update:
-        fitted = validation.fit_spectrum(
-            frequency,
-            power,
-            convention=convention,
-            amplitude=size,
-            cw_bias=cw_bias,
-            frame_interval=frame,
-            shape=shape,
-            symmetric=symmetric,
-            resamples=resamples,
-            seed=seed,
-            progress=update,
-            **constraints(fixed, bounds),
+        found = fit_table(
+            frequency, power, convention, _amplitude(amplitude), acquisition, options, update
         )
-    table = read_table(frequency, power, convention, size, frame)
-    x, psd = table.bins.centre, table.power
-    if size is None:
-        psd = psd / np.average(psd / fitted.model.psd(x, frame), weights=table.width)
-    unknown = np.full(x.size, np.nan)
-    lines = {"fit": lambda f: fitted.model.psd(f, frame)}
-    band = None if frame else fitted.psd_band
-    spectrum = Comparison(Estimate(x, psd, unknown, unknown), lines, band, logarithmic=True)
-    content = {"fit": fitted.to_dict(), "seed": seed, "version": VERSION}
-    content["warnings"] = fitted.warnings
-    folder.write_files(out, formats, content, fitted, {"spectrum": spectrum}, None)
-    page = out / folder.PAGE
-    text = f"{replace(fitted, warnings=())}\n\nReport: {page}"
+    content, page = write_table_report(out, formats, found), out / folder.PAGE
+    lines = [*(f"Guessed: {guess}" for guess in found.guesses), replace(found.fit, warnings=())]
+    text = "\n".join(map(str, [*lines, "", f"Report: {page}"]))
     show_result(as_json, {**content, "report": str(page)}, text)
 
 
 def _two_columns(file: Path, wanted: str | None, convention: str) -> tuple[Any, Any]:
     import numpy as np
 
-    from validation.fitting.likelihoods.power_table import CONVENTIONS
+    from validation.fitting.tables.power_table import CONVENTIONS
     from validation.io.formats.registry import read_columns
 
     table = read_columns(file)
