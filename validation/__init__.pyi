@@ -8,15 +8,19 @@ from .estimates.serial import serial_correlation as serial_correlation
 from .estimates.spectrum import estimate_spectrum as estimate_spectrum
 from .estimates.survival import estimate_propensity as estimate_propensity
 from .estimates.survival import estimate_survival as estimate_survival
+from .experiments.cell_table import cell_table as cell_table
+from .experiments.compare import compare as compare
+from .experiments.example import write_example_experiment as write_example_experiment
+from .experiments.result import Experiment as Experiment
 from .fitting.fit_records import fit as fit
 from .fitting.fit_records import fit_together as fit_together
-from .fitting.tables.fit_table import fit_spectrum as fit_spectrum
 from .fitting.likelihoods.exact import log_likelihood as log_likelihood
 from .fitting.mechanics.inference import MechanicsFit as MechanicsFit
 from .fitting.mechanics.inference import fit_mechanics as fit_mechanics
 from .fitting.mechanics.nearest import nearest_linear as nearest_linear
 from .fitting.quantity import Quantity as Quantity
 from .fitting.result import Fit as Fit
+from .fitting.tables.fit_table import fit_spectrum as fit_spectrum
 from .io.recording import Recording as Recording
 from .io.stored_records import save_record as save_record
 from .reading.read import read as read
@@ -28,3 +32,5 @@ from .studies.crosscheck.cross_check import CrossCheck as CrossCheck
 from .studies.crosscheck.cross_check import cross_check as cross_check
 from .studies.reproduction.page import reproduce as reproduce
 from .studies.sweeps.sweep import sweep as sweep
+from .within_cell.fit import fit_within_cell as fit_within_cell
+from .within_cell.result import WithinCellFit as WithinCellFit

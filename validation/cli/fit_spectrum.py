@@ -77,7 +77,7 @@ def fit_spectrum(
     from validation.report import folder
     from validation.report.table_report import write_table_report
 
-    out, formats = folder.prepare_folder(
+    draft = folder.start_report(
         out or unused_name("motorswitch-fit"), figures or (), overwrite, [file]
     )
     if fps is not None and not 0 < fps < math.inf:
@@ -90,7 +90,7 @@ def fit_spectrum(
         found = fit_table(
             frequency, power, convention, _amplitude(amplitude), acquisition, options, update
         )
-    content, page = write_table_report(out, formats, found), out / folder.PAGE
+    content, page = write_table_report(draft, found)
     lines = [*(f"Guessed: {guess}" for guess in found.guesses), replace(found.fit, warnings=())]
     text = "\n".join(map(str, [*lines, "", f"Report: {page}"]))
     show_result(as_json, {**content, "report": str(page)}, text)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,11 +16,12 @@ from validation.diagnostics.verdicts import Verdict
 from validation.estimates.comparison import Comparison, Line, interpolated
 from validation.estimates.estimate import Estimate
 from validation.fitting.tables.fit_table import TableFit
-from validation.report.folder import write_files
+from validation.report.analysis import write_spectrum_fit
+from validation.report.draft import Draft
 
 
-def write_table_report(folder: Path, formats: Iterable[str], found: TableFit) -> dict[str, Any]:
-    """Returns what fit.json holds."""
+def write_table_report(draft: Draft, found: TableFit) -> tuple[dict[str, Any], Path]:
+    """Returns what fit.json holds, and the page's path."""
     fit, p = found.fit, found.fit.own_tests["goodness"]
     finding = decide(
         p, "No: it departs from the table by more than its scatter.", "Yes: no departure was found."
@@ -35,8 +35,7 @@ def write_table_report(folder: Path, formats: Iterable[str], found: TableFit) ->
         "version": VERSION,
         "warnings": fit.warnings,
     }
-    write_files(folder, formats, content, fit, {"spectrum": _spectrum(found)}, None)
-    return content
+    return content, write_spectrum_fit(draft, content, fit, {"spectrum": _spectrum(found)})
 
 
 def _spectrum(found: TableFit) -> Comparison:
