@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -141,3 +142,24 @@ def test_text_cannot_become_a_formula_and_numbers_stay_numbers(tmp_path):
     assert pd.read_csv(path)["value"][:5].fillna(9).tolist() == [-1.5, 9, 9, 0.1, 3]
     pd.DataFrame({"name": FORMULAS}).to_csv(path, index=False)
     assert formulas_in(path)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".csv"])
+@pytest.mark.parametrize(
+    ("record", "version"),
+    [
+        (RECORD, 1),
+        (HOSTILE.with_resolutions({"=1+1": (0.3, 0.2), "+A1": (0.1, None)}), 2),
+        (replace(RECORD, dead_time=0.1, short_dwells="deleted"), 2),
+        (replace(RECORD, ordered=False), 2),
+    ],
+)
+def test_version_2_is_written_where_version_1_would_lose_something(
+    tmp_path, suffix, record, version
+):
+    path = tmp_path / f"x{suffix}"
+    save_record(record, path)
+    header = str(np.load(path)["header"]) if suffix == ".npz" else path.read_text("utf-8")
+    assert f'"format_version": {version}' in header
+    assert read(path) == record
+    assert read(path, select=f"0-{len(record.traces) - 1}") == record

@@ -16,6 +16,7 @@ from validation.io.columns.patterns import (
     YES_NO,
     comes_in_blocks,
     counts_rows,
+    ends_early,
     is_tallied,
     is_whole,
     present,
@@ -86,10 +87,8 @@ def use_columns(layout: ColumnRoles, uses: Mapping[Any, str], options: ReadOptio
 
 
 def _is_an_aside(layout: ColumnRoles, column: int) -> bool:
-    """A constant, or a few values at the top, such as the settings saved beside a recording."""
-    last_change = np.flatnonzero(layout.table.changes(column))[-1]
-    ends_early = last_change < layout.table.height / 4 and not layout.table.text(-1, column)
-    return not last_change or (ends_early and layout.roles[column] not in MARKS)
+    is_constant = not layout.table.changes(column)[1:].any()
+    return is_constant or (layout.roles[column] not in MARKS and ends_early(layout.table, column))
 
 
 def _doubt(layout: ColumnRoles, column: int, options: ReadOptions) -> str | None:

@@ -31,6 +31,8 @@ def fit_frames(times: Floats, steps: Floats, expected: float | None) -> Frames:
     mean = float(times[-1] - times[0]) / steps.size
     if steps.max() < 1.25 * steps.min():
         return Frames(mean)
+    if (meant := _as_float32(times, steps)) is not None:
+        times, steps = meant, np.diff(meant)
     grain = _grain(times, steps, expected)
     every = slice(None, None, steps.size // _SAMPLE | 1)
     usual = float(np.quantile(steps[every], 0.5, method="lower"))
@@ -62,17 +64,34 @@ def _grain(times: Floats, steps: Floats, expected: float | None) -> Floats:
     of a fixed count of digits, grows with the time.
     """
     bounds = np.sort([*2.0 ** np.arange(-4, 64), *10.0 ** np.arange(1, 20)])
-    firsts = np.unique([0, *np.searchsorted(times[1:-1], bounds)])
-    blocks = np.split(steps, firsts[1:])
-    units = [
-        np.quantile(b[b > 0][:_SAMPLE], 0.05, method="lower") if b.any() else 0 for b in blocks
-    ]
-    grain = np.repeat(np.array(units, float), [block.size for block in blocks])
-    for unit in {float(f"{unit:.2g}"): unit for unit in units if unit}.values():
-        rows = np.abs(grain - unit) < 0.03 * unit
-        if rows.any() and not _is_rounding(steps[rows] / unit, expected and expected / unit):
-            grain[rows] = 0
-    return grain
+    firsts = np.searchsorted(times, bounds)
+    is_long = (np.diff(firsts, prepend=0) >= _WINDOW) & (firsts <= steps.size - _WINDOW)
+    blocks = np.split(steps, firsts[is_long])
+    units = np.array(
+        [np.quantile(b[b > 0][:_SAMPLE], 0.05, method="lower") if b.any() else 0 for b in blocks]
+    )
+    grains = []
+    for block, unit in zip(blocks, units, strict=True):
+        # A short block may hold too few slips to judge by itself.
+        alike = [
+            b for b, other in zip(blocks, units, strict=True) if abs(other - unit) < 0.03 * unit
+        ]
+        samples = (block, np.concatenate([b[:_SAMPLE] for b in alike])) if unit else ()
+        is_rounded = any(
+            _is_rounding(s[: 10 * _SAMPLE] / unit, expected and expected / unit) for s in samples
+        )
+        grains.append(unit * is_rounded)
+    return np.repeat(grains, [block.size for block in blocks])
+
+
+def _as_float32(times: Floats, steps: Floats) -> Floats | None:
+    """The numbers that were meant, if the times are those of 32 bits printed in few digits."""
+    sample = times[:: times.size // 500 + 1]
+    usual = np.median(steps[-_SAMPLE:])
+    if np.spacing(np.float32(times[-1])) < 0.2 * usual or steps[-_SAMPLE:].min() > 0.75 * usual:
+        return None
+    is_printed = np.array_equal(sample.astype(np.float32).astype(str).astype(float), sample)
+    return times.astype(np.float32).astype(float) if is_printed else None
 
 
 def _is_rounding(steps: Floats, expected: float | None) -> bool:
@@ -109,33 +128,33 @@ def _count_frames(steps: Floats, slack: Floats) -> Floats:
     lateness = np.append(0, np.cumsum(steps - 1))
     leaps = np.flatnonzero(steps > 1 + np.maximum(slack, 0.5))
     # A computer that stalls stamps the waiting frames in a burst, and none is lost.
-    later = leaps[:, None] + np.minimum(steps[leaps, None], 200).astype(int) + np.arange(-1, 4)
-    lasting = np.median(lateness[np.minimum(later + 1, steps.size)], axis=1) - lateness[leaps]
-    counts[leaps] = np.where(
-        lasting > 0.5, np.clip(np.rint(1 + lasting), 2, np.rint(steps[leaps])), 1
-    )
-    return counts + _hidden_drops(steps - counts) if slack.max() > 0.3 else counts
+    waiting = np.minimum(steps[leaps], 200).astype(int)
+    rows = (leaps + waiting)[:, None] + np.arange(7), leaps[:, None] - np.arange(7)
+    after, before = (np.median(lateness[each.clip(0, steps.size)], axis=1) for each in rows)
+    lasting = after - before
+    counts[leaps] = np.where(lasting > 0.5, np.rint(np.clip(1 + lasting, 2, steps[leaps])), 1)
+    return _with_hidden_drops(counts, steps - counts) if slack.max() > 0.3 else counts
 
 
-def _hidden_drops(excess: Floats) -> Floats:
-    """Drops within the errors of single stamps, which show as a lasting shift of all later ones."""
+def _with_hidden_drops(counts: Floats, excess: Floats) -> Floats:
+    """A drop within the errors of single stamps shows as a lasting shift of all later ones."""
     from scipy.signal import find_peaks
 
-    drops = np.zeros(excess.size)
-    is_late = excess > 0.3
-    beat = 1 / max(min(is_late.mean(), np.mean(excess < -0.3) or 1), 1 / _LONGEST_BEAT)
-    window = int(max(_WINDOW, 4 * beat))
+    slips = min(np.mean(excess > 0.3) or 1, np.mean(excess < -0.3) or 1)
+    window = int(max(_WINDOW, 4 * min(1 / slips, _LONGEST_BEAT)))
     if excess.size < 3 * window:
-        return drops
+        return counts
     sums = np.cumsum(np.concatenate(([0, 0], np.cumsum(excess))))
     shifts = (sums[2 * window :] - 2 * sums[window:-window] + sums[: -2 * window]) / window
     shifts -= np.median(shifts)
-    height = max(0.7, 7.5 * float(np.quantile(np.abs(shifts), 0.5)))
-    for peak in find_peaks(shifts, height=height, distance=window)[0]:
-        near = np.arange(-(window // 4), window // 4) + peak + window - 1
-        place = near[np.argmax(excess[near] - 0.1 * np.abs(near - peak - window + 1))]
-        drops[place] = np.rint(shifts[peak])
-    return drops
+    height = max(0.7, 7.5 * float(np.median(np.abs(shifts))))
+    offsets = np.arange(-(window // 2), window // 2)
+    for peak in find_peaks(np.abs(shifts), height=height, distance=window)[0]:
+        near = peak + window - 1 + offsets
+        # Beside a known gap, the shift only corrects its length.
+        place = near[np.argmax(100 * (counts[near] > 1) + excess[near] - 0.1 * np.abs(offsets))]
+        counts[place] = max(1, counts[place] + np.rint(shifts[peak]))
+    return counts
 
 
 def _slope(times: Floats, counts: Floats) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from renewal import InputError
-from validation.io.columns.patterns import comes_in_blocks, counts_rows, is_whole
+from validation.io.columns.patterns import comes_in_blocks, counts_rows, ends_early, is_whole
 from validation.io.headers import fold, words
 from validation.io.limits import check_trace_count
 from validation.io.options import listing
@@ -44,7 +44,7 @@ def find_grouping(table: Table, roles: Mapping[int, str | None], has_signal: boo
     for column in found[1:]:
         if (more := len(_label_rows(table, [column, *needed], [])[0])) > count:
             needed, count = [column, *needed], more
-    return needed
+    return sorted(needed)
 
 
 def _names_traces(table: Table, column: int, role: str | None, has_signal: bool) -> bool:
@@ -54,7 +54,7 @@ def _names_traces(table: Table, column: int, role: str | None, has_signal: bool)
     is_individual = bool(_INDIVIDUAL.fullmatch(phrase))
     if not (role == "trace" or is_individual or _IDENTIFIER.fullmatch(phrase)):
         return False
-    if table.is_empty(column):
+    if table.is_empty(column) or (role != "trace" and ends_early(table, column)):
         return False
     if comes_in_blocks(table, column):
         return role != "frame" or not has_signal or table.changes(column).mean() < 0.1

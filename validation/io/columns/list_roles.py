@@ -12,7 +12,6 @@ from validation.io.columns.patterns import (
     YES_NO,
     counts_rows,
     is_tallied,
-    is_whole,
     spellings,
 )
 from validation.io.headers import SECONDS, words
@@ -64,15 +63,16 @@ def _mark(
         return role
     if role == "unit":
         return role if cells and cells <= SECONDS.keys() else None
-    if _COUNT.fullmatch(_phrase(table, column)) or (
+    is_count = _COUNT.fullmatch(_phrase(table, column)) or (
         is_histogram and is_named_like_a_count(table, column)
+    )
+    if (is_count or role in ("event", "index")) and counts_rows(table, column):
+        return "index"
+    if is_count and not (
+        table.is_text(column) or any(_in_step(table, column, d) for d in durations)
     ):
-        if counts_rows(table, column):
-            return "index"
-        if is_whole(table, column) and not any(_in_step(table, column, d) for d in durations):
-            return "count"
-    is_unclear = role == "event" or (role == "index" and not counts_rows(table, column))
-    return "unclear" if is_unclear else role
+        return "count"
+    return "unclear" if role in ("event", "index") else role
 
 
 def _in_step(table: Table, column: int, durations: int) -> bool:

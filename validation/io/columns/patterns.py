@@ -42,6 +42,13 @@ def spellings(table: Table, column: int) -> set[str]:
     return set(map(fold, table.categories(column)[0]))
 
 
+def ends_early(table: Table, column: int) -> bool:
+    """Whether a column is a few values at the top, as a setting saved beside a recording is."""
+    last_change = np.flatnonzero(table.changes(column))[-1]
+    is_full = all(table.text(row, column) for row in range(min(last_change, 9)))
+    return bool(is_full and 0 < last_change < table.height / 2) and not table.text(-1, column)
+
+
 def counts_rows(table: Table, column: int) -> bool:
     """Whether a column runs 1, 2, 3 or 1, 1, 2, 2, though it may skip or begin again."""
     values = present(table.values[:_EXAMINED, column])

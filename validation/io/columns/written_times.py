@@ -48,7 +48,7 @@ def with_seconds(
         values[:, column] = _bare_numbers(table, column, options)
         values[table.word_rows(column), column] = seconds[places]
         codes[:, column] = -1
-        if roles[column] in _INSTANTS and column not in dated and not table.is_transposed:
+        if roles[column] != "duration" and column not in dated and not table.is_transposed:
             values[:, column] = _past_midnight(values[:, column])
         if roles[column] is None and column in dated:
             roles[column] = "time"

@@ -85,7 +85,7 @@ def _load_classic(path: Path, header: bytes) -> dict[str, Any]:
             parts = [part for _, part in matlab.varmats_from_mat(file)]
     variables = {}
     for part in parts:
-        for name, value in loadmat(part, simplify_cells=True).items():
+        for name, value in loadmat(part, squeeze_me=True, struct_as_record=False).items():
             if isinstance(value, matlab.MatlabOpaque):
                 name = _word(np.ravel(value)[0][0]) or name
             if not name.startswith("__"):
@@ -107,15 +107,9 @@ def _plain(value: Any) -> Any:
     if sparse.issparse(value):
         return _SPARSE
     if isinstance(value, matlab.mat_struct):
-        value = {name: getattr(value, name) for name in value._fieldnames}
-    if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-        return (
-            [_plain(item) for item in np.atleast_1d(value)]
-            if isinstance(value, np.ndarray)
-            else [_plain(item) for item in value]
-        )
+        return {name: _plain(getattr(value, name)) for name in value._fieldnames}
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return [_plain(item) for item in np.atleast_1d(value)]
     return value
 
 

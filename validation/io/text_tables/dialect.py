@@ -121,10 +121,10 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
 
 
 def _worth(cell: str) -> int:
-    """A time is worth more than the number that a space would cut from it."""
+    """A time is worth more than the parts that spaces would cut it into."""
     if is_number(cell):
         return 1
-    return 2 if is_time(cell) else -bool(re.search(r"\d", cell))
+    return 2 * len(cell.split()) if is_time(cell) else -bool(re.search(r"\d", cell))
 
 
 def _commas_are_decimal(
