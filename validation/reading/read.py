@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from renewal import InputError, Record
+from validation.idealisation.level_signal import idealise_levels
 from validation.io.columns.account import Column, list_columns
 from validation.io.columns.roles import LISTS, find_roles
 from validation.io.columns.states import Labels
@@ -198,6 +199,7 @@ def read_recording(source: Any, **options: Any) -> Recording:
     if settings.select is not None and len(items) > 1 and all(len(s.names) == 1 for s in seen):
         found = [found[i] for i in choose(settings.select, [f.name for f in found], "--select")]
     metadata = seen[0].metadata if len(seen) == 1 else {"sources": [s.metadata for s in seen]}
+    found = idealise_levels(found, settings, guesses)
     recording = pool(found, _common_labels(items, seen), metadata, settings, guesses)
     recording = replace(recording, columns=tuple(c for each in seen for c in each.columns))
     # Pooling groups segments by trace, which a record that is read whole need not be.

@@ -85,7 +85,7 @@ def _load_classic(path: Path, header: bytes) -> dict[str, Any]:
             parts = [part for _, part in matlab.varmats_from_mat(file)]
     variables = {}
     for part in parts:
-        for name, value in loadmat(part, squeeze_me=True, struct_as_record=False).items():
+        for name, value in loadmat(part, squeeze_me=True).items():
             if isinstance(value, matlab.MatlabOpaque):
                 name = _word(np.ravel(value)[0][0]) or name
             if not name.startswith("__"):
@@ -106,8 +106,9 @@ def _plain(value: Any) -> Any:
         return _object(value.classname)
     if sparse.issparse(value):
         return _SPARSE
-    if isinstance(value, matlab.mat_struct):
-        return {name: _plain(getattr(value, name)) for name in value._fieldnames}
+    if names := getattr(getattr(value, "dtype", None), "names", None):
+        structs = [{name: _plain(each[name]) for name in names} for each in np.ravel(value)]
+        return structs[0] if len(structs) == 1 else structs
     if isinstance(value, np.ndarray) and value.dtype == object:
         return [_plain(item) for item in np.atleast_1d(value)]
     return value
