@@ -49,6 +49,10 @@ class Regression(NamedTuple):
         freedom = target.size - np.count_nonzero(weights)
         return float(special.chdtrc(freedom, distance**2)) if freedom > 0 else 1.0
 
+    def statistic(self) -> float:
+        """Twice the log-likelihood that the departures would add, roughly."""
+        return float(np.square(self._projected()[0]).sum())
+
     def without_exponentials(self) -> Regression:
         return self._replace(exponentials=self.exponentials[:, :0])
 

@@ -23,8 +23,8 @@ _inline = partial(jit, fastmath=FAST_MATH, inline="always")
 
 def _rules() -> tuple[Floats, Floats, Any, Floats]:
     """Nodes, weights, their number and their least spacing, for a standard normal variable."""
-    rules = [np.polynomial.hermite_e.hermegauss(n) for n in (3, 5)]
-    rules += [(z := np.linspace(-4.5, 4.5, n), np.exp(-(z**2) / 2)) for n in (13, 25, 61)]
+    rules = [np.polynomial.hermite_e.hermegauss(n) for n in (3, 5, 9)]
+    rules += [(z := np.linspace(-4.5, 4.5, n), np.exp(-(z**2) / 2)) for n in (25, 61)]
     nodes, weights = np.zeros((2, len(rules), 61))
     for i, (z, weight) in enumerate(rules):
         nodes[i, : z.size], weights[i, : z.size] = z, weight / weight.sum()
@@ -34,7 +34,7 @@ def _rules() -> tuple[Floats, Floats, Any, Floats]:
 
 _NODES, _WEIGHTS, _SIZES, _SPACINGS = _rules()
 # Each rule serves until the standard deviation of v is this many widths of the likelihood.
-_REACHES = np.array([0.15, 0.35, 0.9, 2.0])
+_REACHES = np.array([0.2, 0.55, 1.0, 2.0])
 _LEAST_VARIANCE = 1e-8
 # Differences of a survival function have no digits below this.
 _ROUNDING = 1e-13

@@ -22,7 +22,8 @@ _SHORTER = np.array([0.0, 0.5, 0.2, 0.05, 0.01])
 _SECANTS = 4
 _ITERATIONS = 60
 # Of the log-likelihood: the estimates are then within a tenth of their errors of the maximum.
-TOLERANCE = 0.005
+_TOLERANCE = 0.005
+_ROUGH_TOLERANCE, _SHARE_OF_DEFICIT = 0.05, 0.05
 # At a kink the gradient promises a gain that no step delivers. This much is no failure.
 _KINK_GAIN = 1.0
 
@@ -68,19 +69,23 @@ def evaluate(model: MixedModel, x: Floats) -> MixedSolution:
     return MixedSolution(model, x, filtered, np.where(np.isfinite(scores), scores, 0))
 
 
-def ascend(model: MixedModel, start: Floats, tolerance: float = TOLERANCE) -> MixedSolution:
+def ascend(model: MixedModel, start: Floats, rival: float | None = None) -> MixedSolution:
+    """Given the BIC of a `rival`, it climbs only until it is clear which of the two is better."""
     here = evaluate(model, np.clip(start, model.low, model.high))
     secants: list[tuple[Floats, Floats]] = []
     for _ in range(_ITERATIONS):
         gradient = here.scores.sum(axis=0)
         step = _bounded_step(here, gradient, _curvature(here, gradient, secants[-_SECANTS:]))
+        tolerance = _TOLERANCE
+        if rival is not None:
+            tolerance = max(_ROUGH_TOLERANCE, _SHARE_OF_DEFICIT * (here.criterion() - rival) / 2)
         if (promised := gradient @ step / 2) < tolerance:
             return here._replace(converged=math.isfinite(here.value))
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
         there = evaluate(model, here.x + step)
         if not there.value > here.value:
             values = model(here.x + _SHORTER[:, None] * step).terms.sum(axis=0)
-            if values.max() < values[0] + tolerance / 10:
+            if values.max() < values[0] + _TOLERANCE / 10:
                 if not secants:
                     return here._replace(converged=bool(promised < _KINK_GAIN))
                 secants = []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -24,8 +24,8 @@ from validation.within_cell.mixed_model import MixedModel
 from validation.within_cell.optimiser import MixedSolution, ascend
 
 _EVENTS_PER_PARAMETER = 10
-# A shape that passes the test of fit this easily leaves too little for more parameters to gain.
-_GOOD_ENOUGH = 0.2
+# A χ² of the test of fit below this is no more than a right shape often leaves.
+_SOME_MISFIT = 9
 # A modulation is fitted if its standard score is above the first, and kept if it raises twice the
 # log-likelihood by the second, the 99% point of χ² for its three parameters.
 _WORTH_FITTING, _WORTH_KEEPING = 2.0, 11.34
@@ -56,22 +56,33 @@ class CellSearch:
         self.symmetric = symmetric
         self.is_general = not symmetric and constraints == Constraints()
         self._solved: dict[tuple[str, bool], MixedSolution] = {}
+        self._rough: set[tuple[str, bool]] = set()
 
-    def solve(self, shapes: Sequence[Shape], like: MixedSolution | None = None) -> MixedSolution:
-        """Starts from the effects of `like`, and has a modulation if that has."""
+    def solve(
+        self, shapes: Sequence[Shape], like: MixedSolution | None = None, rival: float | None = None
+    ) -> MixedSolution:
+        """Starts from the effects of `like`, and has a modulation if that has.
+
+        With a `rival`'s BIC the climb is rough, and a later call without one finishes it.
+        """
         times = like.model.times if like else None
         if (key := (name_of(shapes[0], shapes[-1]), bool(times))) not in self._solved:
             rough = self.pooled.solve(shapes)
             model = MixedModel(self.likelihood, rough.problem.space, times)
-            static = self._solved.get((key[0], False))
-            starts = static.x[None, model.typical] if static else rough.optima.x
+            other = self._solved.get((key[0], not times))
+            starts = other.x[None, model.typical] if other else rough.optima.x
             effects = model.spread_coordinates(
                 like.covariance + 1e-3 * np.eye(2) if like else self._covariance
             )
             effects = np.append(effects, like.x[like.model.modulation] if like else [])
             starts = np.hstack((starts, np.tile(effects, (len(starts), 1))))
             best = int(model(starts).terms.sum(axis=0).argmax()) if len(starts) > 1 else 0
-            self._solved[key] = ascend(model, starts[best])
+            self._solved[key] = ascend(model, starts[best], rival)
+            if rival is not None:
+                self._rough.add(key)
+        elif rival is None and key in self._rough:
+            self._rough.remove(key)
+            self._solved[key] = ascend(*self._solved[key][:2])
         return self._solved[key]
 
     @cached_property
@@ -113,7 +124,8 @@ class CellSearch:
         like = self.solve([flexible] * 2)
         like = self.modulate(like) if may_modulate else like
         tried = self._ladders(like, events, tick)
-        best = min(tried.values(), key=self._rank)
+        best = self.solve(shapes_of(min(tried.values(), key=self._rank)), like)
+        tried[_name(best)] = best
         table = tuple(
             Candidate(
                 shape=name,
@@ -138,36 +150,38 @@ class CellSearch:
     def _ladders(
         self, like: MixedSolution, events: int, tick: Callable[[], None]
     ) -> dict[str, MixedSolution]:
-        """Each family grows while that helps, and while the best shape so far leaves a misfit."""
-        tried: dict[str, MixedSolution] = {}
-        goodness: dict[str, float] = {}
+        """A family of many sizes is tried while the best shape misfits, and grows while it does."""
+        tried = {_name(like): like}
 
-        def attempt(*shapes: Shape) -> tuple[bool, bool, float]:
-            solution = tried[name_of(*shapes)] = self.solve(shapes, like)
+        def best() -> MixedSolution:
+            return min(tried.values(), key=self._rank)
+
+        def attempt(*shapes: Shape) -> MixedSolution:
             tick()
-            return self._rank(solution)
+            found = self.solve(shapes, best(), rival=best().criterion())
+            return tried.setdefault(name_of(*shapes), found)
 
-        def is_settled() -> bool:
-            best = min(tried.values(), key=self._rank)
-            if (name := _name(best)) not in goodness:
-                p = departures_from(best).p()
-                goodness[name] = 1.0 if p is None else p
-            return goodness[name] > _GOOD_ENOUGH
+        @cache
+        def misfit(name: str) -> float:
+            return departures_from(tried[name]).statistic()
 
         for ladder in AUTO_LADDERS:
             least, failures = (True, True, math.inf), 0
             for shape in map(shape_named, ladder):
-                too_many = len(shape.units) > max(events / _EVENTS_PER_PARAMETER, 1)
-                if too_many or (len(ladder) > 1 and is_settled()):
+                if len(shape.units) > max(events / _EVENTS_PER_PARAMETER, 1):
                     break
-                rank = attempt(shape, shape)
+                if len(ladder) > 1 and misfit(_name(best())) < _SOME_MISFIT:
+                    break
+                rank = self._rank(found := attempt(shape, shape))
                 least, failures = (rank, 0) if rank < least else (least, failures + 1)
                 # One more knot may fail where two would help, but not one more exponential.
-                if failures > bool(shape.kinks):
+                if shape.name == ladder[-1] or failures > bool(shape.kinks):
+                    break
+                # The next size adds two parameters, and could gain about the misfit.
+                if misfit(_name(found)) < 2 * math.log(self.dwells.events.sum()):
                     break
         if len(self.pooled.samples) > 1:
-            cw, ccw = (self._favourite(list(tried.values()), state) for state in range(2))
-            attempt(cw, ccw)
+            attempt(*(self._favourite(list(tried.values()), state) for state in range(2)))
         return tried
 
     def _favourite(self, solutions: Sequence[MixedSolution], state: int) -> Shape:

@@ -11,5 +11,9 @@ _MODULES = {
     "tests": "error_rates",
     "bias": "bias",
     "auto": "shape_choice",
+    "resolutions": "resolutions",
+    "tails": "heavy_tails",
+    "peaks": "local_peaks",
+    "cells": "cells",
 }
 PARTS = {name: cast(Part, import_module(f"{__name__}.{file}")) for name, file in _MODULES.items()}
