@@ -10,8 +10,8 @@ from validation.cli.shared.options import RESAMPLES, Json, Resamples, Shape, fla
 
 def calibrate(
     parts: Annotated[
-        str | None, flag("What to measure, such as coverage,tests,cells. Default: all.", "LIST")
-    ] = None,
+        str, flag("What to measure. The manual lists further parts, such as cells.", "LIST")
+    ] = "coverage,tests,bias,auto",
     records: Annotated[int, whole_flag("Synthetic records for each case.", "N")] = 400,
     sizes: Annotated[str, flag("Switches in a record.", "LIST")] = "500,5000",
     methods: Annotated[str, flag("The fits to try.", "LIST")] = "dwells,spectrum",
@@ -28,7 +28,7 @@ def calibrate(
         raise InputError(f"--sizes is {sizes!r}; give whole numbers such as 500,5000")
     with progress_bar("calibrating") as update:
         result = validation.calibrate(
-            *([] if parts is None else [parts.split(",")]),
+            parts.split(","),
             records=records,
             sizes=[int(size) for size in sizes.split(",")],
             methods=methods.split(","),

@@ -19,7 +19,7 @@ from validation.studies.calibration.trial import Settings
 
 
 def calibrate(
-    parts: Sequence[str] = tuple(PARTS),
+    parts: Sequence[str] = ("coverage", "tests", "bias", "auto"),
     *,
     records: int = 400,
     sizes: Sequence[int] = (500, 5000),
@@ -36,8 +36,8 @@ def calibrate(
     Parameters
     ----------
     parts : sequence of str
-        What to measure, such as "coverage", "tests", "bias" or "auto". The default is all that
-        the manual's page on calibration lists.
+        What to measure. The default covers the pooled fit. The manual's page on calibration lists
+        the other parts, such as "cells" and "conditions".
     records : int
         Synthetic records for each case.
     sizes : sequence of int

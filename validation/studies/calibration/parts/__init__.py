@@ -14,6 +14,8 @@ _MODULES = {
     "resolutions": "resolutions",
     "tails": "heavy_tails",
     "peaks": "local_peaks",
+    "tables": "spectrum_tables",
     "cells": "cells",
+    "conditions": "conditions",
 }
 PARTS = {name: cast(Part, import_module(f"{__name__}.{file}")) for name, file in _MODULES.items()}
