@@ -173,3 +173,13 @@ def test_a_two_sided_table_is_named_and_reported(tmp_path, capsys):
     right = run("two-sided-hz")
     assert right["checks"]["goodness_p"] > 0.01 and "factor" not in " ".join(right["warnings"])
     assert "white" in (tmp_path / "two-sided-hz" / "spectrum.csv").read_text().splitlines()[0]
+
+
+def test_unequal_states_in_a_noisy_table():
+    rng = np.random.default_rng(5)
+    state = sampled(TwoState(Exponential(6), Exponential(2)), SWITCHES, rng)
+    table = signal.welch(state + rng.normal(0, 0.2, state.size), 100, nperseg=1024)
+    options = MEASURED | {"symmetric": False, "cw_bias": state.mean()}
+    found = fit_spectrum(*table, shape="exponential", **options)
+    means = found.mean_cw.value, found.mean_ccw.value
+    assert means == pytest.approx((1 / 6, 1 / 2), rel=4 / np.sqrt(SWITCHES / 2))

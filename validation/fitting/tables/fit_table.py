@@ -240,7 +240,7 @@ def _likeliest_sampling(table: PowerTable, options: Options) -> TableObjective:
     objectives = [TableObjective(table, each, noise, options.cw_bias) for each in candidates]
     if len(objectives) == 1:
         return objectives[0]
-    alike = replace(options, symmetric=True)
+    alike = replace(options, symmetric=True, cw_bias=None)
     scores = []
     for each in objectives:
         search = _search(each.varied(is_absolute=False), alike, Constraints())
