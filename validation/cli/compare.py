@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import validation
 from validation.cli.shared.console import progress_bar, show_result
 from validation.cli.shared.options import (
     RESAMPLES,
@@ -41,14 +42,13 @@ def compare(
     the manifest's first condition. Files are named relative to the manifest. Time is counted from
     stimulus_s, if that column is there, and each other numeric column gets a plot.
     """
-    from validation.experiments.compare import compare
     from validation.report import folder
     from validation.report.experiment import experiment_content
 
     out = out or unused_name("motorswitch-compare")
     folder.start_report(out, figures or (), overwrite, [manifest], folder.EXPERIMENT_FILES)
     with progress_bar("comparing") as update:
-        experiment = compare(
+        experiment = validation.compare(
             manifest, shape=shape, resamples=resamples, seed=seed, progress=update, **reading
         )
     with progress_bar("reporting"):

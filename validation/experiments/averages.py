@@ -28,7 +28,7 @@ class Average:
 
     value: float
     errors: Floats
-    units: int
+    units: float
     other_variance: float = 0.0
 
     @classmethod

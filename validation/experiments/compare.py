@@ -111,7 +111,7 @@ def compare(
         _condition(name, samples[name], films[name], recordings[name], edges, aligned)
         for name in films
     )
-    notes += _limits(conditions)
+    notes[:0] = _limits(conditions)
     doses = [dose for c in conditions for dose in _doses(c, samples[c.name], films[c.name])]
     for note in notes:
         warnings.warn(note, ResultWarning, stacklevel=2)
@@ -321,15 +321,13 @@ def _limits(conditions: Sequence[Condition]) -> Iterator[str]:
             "their cells to be independent. If the cells of one film are alike, the CIs are too "
             "narrow, and a difference between films can pass for one between conditions"
         )
-    for condition in conditions:
-        record = condition.recording.record
-        seen = record.n_switches / record.duration
-        if condition.switch_rate.value > _LARGE_CORRECTION * seen:
-            yield (
-                f"{condition.name}: {seen:.2g} switches a second were seen. The rest of its rate, "
-                f"{condition.switch_rate.value:.2g}, are missed events, whose number rests on the "
-                "fitted shape"
-            )
+    large = [c.name for c in conditions if c.switch_rate.value > _LARGE_CORRECTION * c.seen_rate]
+    if large:
+        yield (
+            f"over a fifth of the switching rate in {listing(large)} is missed events, whose "
+            "number rests on the fitted shape at ages too short to be seen; the rates as seen are "
+            "given too"
+        )
 
 
 def _doses(condition: Condition, sample: Sample, films: Sequence[Film]) -> Iterator[Dose]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -28,4 +29,5 @@ def differences(samples: Mapping[str, Sample]) -> tuple[Difference, ...]:
         for name, sample in others
         for key, average in sample.averages.items()
         if key in reference.averages
+        and math.isfinite(average.value - reference.averages[key].value)
     )

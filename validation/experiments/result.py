@@ -38,6 +38,11 @@ class Condition:
     recording: Recording
 
     @property
+    def seen_rate(self) -> float:
+        """The switches per second, without the missed-event correction."""
+        return self.recording.record.n_switches / self.recording.record.duration
+
+    @property
     def quantities(self) -> dict[str, Quantity]:
         """By the names that the differences use."""
         return {"cw_bias": self.cw_bias, "switch_rate_per_s": self.switch_rate, **self.fitted}
@@ -52,7 +57,7 @@ class Condition:
             "unit": self.unit,
             **_with_cis({"cw_bias": self.cw_bias, "switch_rate_per_s": self.switch_rate}),
             "seen_cw_bias": record.cw_bias,
-            "seen_switch_rate_per_s": record.n_switches / record.duration,
+            "seen_switch_rate_per_s": self.seen_rate,
             "time_course": self.time_course.to_dict(),
             "response": {name: each.to_dict() for name, each in self.response.items()} or None,
             "drift": {name: each.to_dict() for name, each in self.drift.items()} or None,
@@ -142,8 +147,9 @@ class Experiment:
     def __str__(self) -> str:
         titles = quantity_titles(self.conditions[0].recording.record.labels)
         header = ["condition", "cells", "films", titles["cw_bias"], titles["switch_rate_per_s"]]
+        header += ["as seen"]
         rows = [
-            [c.name, c.n_cells, c.n_films, str(c.cw_bias), bare(c.switch_rate)]
+            [c.name, c.n_cells, c.n_films, str(c.cw_bias), bare(c.switch_rate), c.seen_rate]
             for c in self.conditions
         ]
         parts = [text_table(header, rows)]
@@ -210,13 +216,15 @@ def describe_changes(condition: Condition, aligned: bool) -> list[str]:
             # Either of the two quantities may show it, so each is tested at half the level.
             if change.contrast.p is not None and change.contrast.p <= LEVEL / len(changes):
                 title, _, unit = titles[name].partition(",")
-                first, second = (plain(float(f"{x:.2g}")) for x in (change.earlier, change.later))
+                first, second = (plain(x, 2) for x in (change.earlier, change.later))
                 verb = "rises" if change.later > change.earlier else "falls"
                 p = p_value(change.contrast.p, equals="= ")
-                found.append(f"the {title} {verb} from {first} to {second}{unit} (p {p})")
-        if changes:
+                found.append(
+                    f"the {title} {verb} from {first} to {second}{' a second' * bool(unit)} (p {p})"
+                )
+        if any(change.contrast.p is not None for change in changes.values()):
             sentences.append(f"{when}, {', and '.join(found)}." if found else none)
-    return sentences
+    return sentences or ["There is too little switching to test for a change in time."]
 
 
 def _with_cis(quantities: Mapping[str, Quantity]) -> dict[str, Any]:

@@ -111,7 +111,7 @@ class Sample:
 
     def time_course(self, edges: Floats) -> TimeCourse:
         sums = self._correction(tally(self.record, self.origins[:, None] + edges))
-        return time_course(sums, edges, self.groups)
+        return time_course(sums, edges, self.films if self.by_films else None)
 
     def drift(self, after_zero: bool) -> dict[str, Change]:
         """From the first quarter of each film to its last; of what follows time zero, if asked."""
@@ -187,10 +187,12 @@ class Sample:
     def _fitted(self, quantity: Quantity, scores: Floats) -> Average:
         """The fit's own error, shared out among the cells as their `scores` are.
 
-        Summed by film, it then grows as far as the cells of a film err alike.
+        Summed by film, it then grows as far as the cells of a film err alike. A quantity that the
+        data do not determine has none, and is not tested.
         """
         cells, weights = scores.size, np.ones(scores.size)
-        if not (quantity.ci and 0 < quantity.ci[0] <= quantity.ci[1] < math.inf):
+        is_free = quantity.status == "free"
+        if not (is_free and quantity.ci and 0 < quantity.ci[0] <= quantity.ci[1] < math.inf):
             return Average(quantity.value, np.full(cells, np.nan), cells)
         error = math.log(quantity.ci[1] / quantity.ci[0]) / (2 * special.stdtrit(cells - 1, 0.975))
         shares, groups = scores - scores.mean(), self.groups

@@ -46,11 +46,11 @@ def fit_recording(
         checks = validation.check(recording, fitted, seed=seed)
     within = None
     if resolved and _may_be_blurred(recording.record, checks):
-        from validation.within_cell.fit import fit_within_cell
-
         with progress_bar("each cell") as update:
             try:
-                within = fit_within_cell(recording.record, seed=seed, progress=update, **options)
+                within = validation.fit_within_cell(
+                    recording.record, seed=seed, progress=update, **options
+                )
             except InputError as reason:
                 warn(f"there is no within-cell fit: {reason}")
     return Analysis(recording, fitted, checks, within, None, warnings_shown())

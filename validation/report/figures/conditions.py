@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -92,11 +93,12 @@ def typical_cells_figure(
 ) -> Figure:
     """The curves are by the place of their condition among `names`."""
     figure, axes = new_figure(1, 3, height=3.5)
+    # Propensities that fall go with dwell times over many decades.
+    falls = any(c.value[0] > 3 * c.value[-1] for own in propensities for c in own.values())
     for ax, curves in zip(axes, [*propensities, spectra], strict=True):
         for place, curve in curves.items():
             _draw_course(ax, curve, _line_of(place, names[place]))
         x, y = (np.concatenate([getattr(c, k) for c in curves.values()]) for k in ("x", "value"))
-        falls = all(c.value[0] >= c.value.max() > 3 * c.value[-1] for c in curves.values())
         if falls:
             logarithmic(ax, "x", x[x > 0].min(), x.max())
             logarithmic(ax, "y", y[y > 0].min() / 2, y[np.isfinite(y)].max() * 2)
@@ -171,12 +173,18 @@ def _swarm(values: Floats) -> Floats:
 
 def _name_ticks(ax: Axes, names: Sequence[str]) -> None:
     if len(names) <= _MOST_UPRIGHT_NAMES:
-        wrapped = [textwrap.fill(name, 44 // len(names), max_lines=3) for name in names]
-        ax.set_xticks(range(len(names)), ["\n".join(map(literal, w.split("\n"))) for w in wrapped])
+        wrapped = [_wrapped(name, 44 // len(names)) for name in names]
+        ax.set_xticks(range(len(names)), wrapped)
     else:
         slanted: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
         ax.set_xticks(range(len(names)), [literal(name, 24) for name in names], **slanted)
     ax.set_xlim(-0.5, len(names) - 0.45)
+
+
+def _wrapped(name: str, width: int) -> str:
+    """A number stays with its unit."""
+    lines = textwrap.wrap(re.sub(r"(?<=\d) (?=\S{1,5}\b)", "\0", name), width, max_lines=3)
+    return "\n".join(map(literal, lines))
 
 
 def _dose_axis(ax: Axes, doses: Floats) -> None:
