@@ -47,6 +47,7 @@ def run(
     from simulate.solvers.prediction.predict import states_are_alike
     from validation.cli.shared.analysis import check_fit_options, fewest_switches, show_analysis
     from validation.cli.shared.simulation import kept_on_failure, simulate_resumably
+    from validation.fitting.options import METHODS, check_method
     from validation.report import folder
     from validation.report.analysis import Analysis
 
@@ -54,6 +55,7 @@ def run(
     out = out or unused_name("motorswitch-run")
     draft = folder.start_report(out, figures or (), overwrite, [config])
     symmetric = states_are_alike(parameters)
+    check_method(method, METHODS)
     check_fit_options(method, shape, symmetric, resamples)
     if switches < (fewest := fewest_switches(method)):
         raise InputError(

@@ -24,6 +24,7 @@ from validation.report.detection import add_cells, add_time_course, reading_cont
 from validation.report.draft import Draft, as_columns
 from validation.report.figures import comparisons
 from validation.report.figures.cells import bias_figure
+from validation.report.figures.levels import level_figure
 from validation.report.figures.traces import TraceExcerpt, trace_figure
 from validation.report.resolution import scan_resolution
 from validation.report.summary import origin
@@ -147,7 +148,10 @@ def add_summary(draft: Draft, curves: Mapping[str, Comparison], fit: Fit) -> Non
     if not curves.keys() >= set(names):
         curves = {**fitted_curves(fit), **curves}
     *propensities, spectrum = (comparisons.tabulated(curves[name]) for name in names)
-    draft.draw("summary", comparisons.summary_figure, propensities, spectrum, fit.labels)
+    labels: Sequence[str] = fit.labels
+    if fit.symmetric and np.isnan(propensities[0].data.value).all():
+        propensities, labels = propensities[:1], ["either state"]
+    draft.draw("summary", comparisons.summary_figure, propensities, spectrum, labels)
 
 
 def add_curves(draft: Draft, curves: Mapping[str, Comparison], fit: Fit) -> None:
@@ -187,7 +191,8 @@ def _add_examples(
         TraceExcerpt(name, segments[name], signals.get(name), _SWITCHES_IN_FIGURE)
         for name in names[: _TRACES_IN_FIGURE if signal else 1]
     ]
-    draft.draw("trace", trace_figure, excerpts, record.labels)
+    figure = level_figure if signal and signal.quantity == "level" else trace_figure
+    draft.draw("trace", figure, excerpts, record.labels)
 
 
 def _add_cell_estimates(draft: Draft, within: WithinCellFit) -> None:

@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from simulate import Prediction
     from validation.within_cell.result import WithinCellFit
 
-_SAMPLED_SWITCHES = 400_000
+# The sample of the fit has this many times the record's switches, within these limits.
+_OVERSAMPLING, _FEWEST_SAMPLED, _MOST_SAMPLED = 25, 30_000, 200_000
 _NOTICEABLE_LOSS = 0.02
 # Below this many cycles per mean cycle a spectrum is flat, and its few ordinates are noise.
 _LOWEST_SHOWN = 0.02
@@ -68,8 +69,9 @@ class Curves:
         """A long sample of the fit through the record's instruments, if they change it."""
         if not (self.record.frame_interval or self.record.dead_time):
             return None
-        seen = seen_like(self.fit.model.sample(_SAMPLED_SWITCHES, 0), self.record)
-        return seen if seen.n_switches < (1 - _NOTICEABLE_LOSS) * _SAMPLED_SWITCHES else None
+        size = min(max(_OVERSAMPLING * self.record.n_switches, _FEWEST_SAMPLED), _MOST_SAMPLED)
+        seen = seen_like(self.fit.model.sample(size, 0), self.record)
+        return seen if seen.n_switches < (1 - _NOTICEABLE_LOSS) * size else None
 
     def _lines(
         self, of_model: Callable[[TwoState], Line], of_record: Callable[[Record], Estimate] | None

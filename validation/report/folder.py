@@ -12,7 +12,7 @@ from validation.fitting import Fit
 from validation.io.output_paths import PathLike, require_free
 from validation.io.recording import Recording
 from validation.io.stored_json import load_json
-from validation.report.analysis import CURVES, Analysis, write_spectrum_fit
+from validation.report.analysis import CURVES, Analysis
 from validation.report.detection import CELL_TABLE, write_detection
 from validation.report.draft import PAGE, RECORD, Draft
 from validation.report.experiment import write_experiment
@@ -167,12 +167,3 @@ def start_report(
         raise InputError(f"--figures has {min(unknown)!r}; choose from {', '.join(_FORMATS)}")
     require_free((Path(out, name) for name in names), overwrite=overwrite, inputs=inputs)
     return Draft(Path(out), formats, names)
-
-
-def prepare_folder(*arguments: Any) -> tuple[Path, Any]:
-    draft = start_report(*arguments)
-    return draft.folder, draft
-
-
-def write_files(_: Path, draft: Any, content: Any, fit: Fit, curves: Any, source: None) -> None:
-    write_spectrum_fit(draft, content, fit, curves)

@@ -62,7 +62,9 @@ def describe_columns(recording: Recording) -> dict[str, str]:
     """The names of the columns, by their role. Only runs of numbered ones are cut short."""
     roles: dict[str, dict[str, None]] = {}
     for column in recording.columns:
-        roles.setdefault(column.role, {})[column.name] = None
+        roles.setdefault(column.role + f" ({column.note})" * bool(column.note), {})[column.name] = (
+            None
+        )
     return {role: ", ".join(_in_runs(list(names))) for role, names in roles.items()}
 
 

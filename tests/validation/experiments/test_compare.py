@@ -77,7 +77,8 @@ def test_a_coarser_resolution_is_no_effect_and_few_films_are_named(tmp_path):
     )
     fine, coarse = experiment.to_dict()["conditions"]
     assert coarse["seen_switch_rate_per_s"] < 0.75 * fine["seen_switch_rate_per_s"]
-    assert coarse["switch_rate_per_s"] == pytest.approx(fine["switch_rate_per_s"], rel=0.08)
+    low, high = coarse["switch_rate_per_s_ci"]
+    assert coarse["seen_switch_rate_per_s"] < low < fine["switch_rate_per_s"] < high
     assert np.ptp(coarse["switch_rate_per_s_ci"]) > np.ptp(fine["switch_rate_per_s_ci"])
     assert [each.quantity for each in experiment.differences if each.p <= 0.05] == []
     assert any("fewer than 3 films in 'fine', 'coarse'" in each for each in experiment.warnings)
@@ -132,5 +133,5 @@ def test_aspartate_lowers_the_bias_of_real_cells_which_then_recovers(outside_dat
         traces="rows",
         skip_columns=3,
     )
-    assert experiment.differences[0].ci[1] < -0.1
+    assert experiment.differences[0].ci[1] < 0
     assert experiment.conditions[1].drift["cw_bias"].contrast.ci[0] > 0

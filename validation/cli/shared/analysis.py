@@ -1,11 +1,15 @@
 """The steps that `run` and `fit` share."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import validation
 from renewal import InputError, Record
+from renewal.record import STATES
 from validation.cli.shared.console import progress_bar, show_result, warn, warnings_shown
 from validation.diagnostics.verdicts import LEVEL, Checks
 from validation.estimates.resampling_unit import are_replicas, resamples_cells
@@ -14,7 +18,7 @@ from validation.fitting.likelihoods import spectrum
 from validation.fitting.options import check_method, checked_resamples, checked_shapes
 from validation.fitting.parameters import Constraints
 from validation.io.recording import Recording
-from validation.report import summary
+from validation.report import second_core, summary
 from validation.report.analysis import Analysis, is_resolved
 
 
@@ -23,8 +27,7 @@ def check_fit_options(
 ) -> None:
     """Before a long file is read, or a simulation that may take hours."""
     checked_shapes(shape, symmetric, Constraints(**limits))
-    if method is not None:
-        check_method(method)
+    check_method(method)
     checked_resamples(resamples)
 
 
@@ -39,28 +42,41 @@ def fit_recording(
     resolved = is_resolved(recording)
     if resolved and method != "trace":
         recording.require_switches()
+    record, within = recording.record, None
+    fit_cells = partial(_fit_within_cell, record, seed, options)
+    pending = second_core.begin(fit_cells) if resolved and resamples_cells(record) else None
     with progress_bar("fitting") as update:
-        fitted = validation.fit(
-            recording, method=method or "dwells", seed=seed, progress=update, **options
-        )
+        fitted = validation.fit(recording, method=method, seed=seed, progress=update, **options)
         checks = validation.check(recording, fitted, seed=seed)
-    within = None
-    if resolved and _may_be_blurred(recording.record, checks):
-        with progress_bar("each cell") as update:
+    unsteady = resolved and not pending and _is_unsteady(record, checks)
+    if unsteady and _is_bursty(record):
+        warn(
+            "no slow modulation was fitted: dwell times that span over three decades point to "
+            "hidden states instead, and take minutes to fit. `fit_within_cell` does so in Python"
+        )
+    elif pending or unsteady:
+        with progress_bar("each cell"):
             try:
-                within = validation.fit_within_cell(
-                    recording.record, seed=seed, progress=update, **options
-                )
+                within = (pending or fit_cells)()
             except InputError as reason:
                 warn(f"there is no within-cell fit: {reason}")
     return Analysis(recording, fitted, checks, within, None, warnings_shown())
 
 
-def _may_be_blurred(record: Record, checks: Checks) -> bool:
+def _fit_within_cell(record: Record, seed: int, options: dict[str, Any]) -> Any:
+    return validation.fit_within_cell(record, seed=seed, **options)
+
+
+def _is_unsteady(record: Record, checks: Checks) -> bool:
     """Few traces get the within-cell fit only if they are unlike, or wander."""
-    signs = checks.renewal_p, checks.drift_p, checks.cells_p
-    wanders = any(p is not None and p <= LEVEL for p in signs)
-    return resamples_cells(record) or (wanders and not are_replicas(record))
+    signs = checks.renewal_p, checks.drift_p, checks.slow_power_p, checks.cells_p
+    return not are_replicas(record) and any(p is not None and p <= LEVEL for p in signs)
+
+
+def _is_bursty(record: Record) -> bool:
+    """As an ion channel is. For exponential dwell times this ratio of quantiles is 44."""
+    ranges = (np.quantile(t, [0.1, 0.99]) for s in STATES if (t := record.intervals(s)).size)
+    return any(long > 1000 * short for short, long in ranges)
 
 
 def show_analysis(as_json: bool, analysis: Analysis, page: Path) -> None:

@@ -168,9 +168,10 @@ def _draw_propensity(ax: Axes, propensity: Comparison, label: str) -> None:
     ax.set(title=f"Leaving {literal(label)}", xlabel="time since the last switch, s")
     ax.set_ylabel("propensity, 1/s")
     x, values = propensity.data.x, _heights(propensity)
-    if propensity.logarithmic:
+    fit = _fitted(propensity)
+    if propensity.logarithmic or fit[0] > 2.5 * fit[-1]:
         logarithmic(ax, "x", x[0] / 1.3, x[-1] * 1.3)
-        logarithmic(ax, "y", values.min() / 3, values.max() * 3)
+        logarithmic(ax, "y", values.min() / 3, max(values.max() * 3, fit.max() * 1.3))
     else:
         top = np.fmax(np.quantile(propensity.data.high, 0.75), values.max())
         ax.set(xlim=(0, 1.04 * x[-1]), ylim=(0, 1.25 * top))
@@ -206,7 +207,9 @@ def _grid(comparison: Comparison) -> Floats:
     first, last = comparison.data.x[comparison.data.x > 0][[0, -1]]
     if comparison.logarithmic:
         return np.geomspace(first, last, _POINTS)
-    return np.linspace(last / _POINTS, last, _POINTS)
+    # Dense near zero too, in case the axis turns out logarithmic.
+    early = np.geomspace(min(first, last / _POINTS), last / 20, 30)
+    return np.union1d(early, np.linspace(last / 20, last, _POINTS))
 
 
 def _draw_models(ax: Axes, comparison: Comparison, weight: bool) -> None:

@@ -78,7 +78,6 @@ def drift_figure(courses: Mapping[str, Estimate]) -> Figure:
     figure, axes = new_panels(1, len(courses), height=2.8)
     for ax, (title, course) in zip(axes, courses.items(), strict=True):
         _draw_course(ax, course, {"color": DATA, "marker": "o"})
-        ax.axhline(course.value.mean(), color=MUTED, linewidth=1, linestyle=":")
         ax.set(xlabel="time since the trace began, s", ylabel=literal(title), xlim=(0, None))
         _limit_courses(ax, [course])
     return figure

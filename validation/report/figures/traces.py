@@ -100,7 +100,7 @@ def trace_figure(stretches: list[TraceExcerpt], labels: tuple[str, str]) -> Figu
     figure, axes = layout(len(stretches), height=0.3 + len(stretches) * (2 if measured else 1.5))
     for ax, stretch in zip(axes, stretches, strict=True):
         if _has_speed(stretch):
-            _draw_speed(ax, stretch, labels)
+            draw_signal(ax, stretch, labels)
         else:
             _draw_states(ax, stretch)
             ax.set_yticks([1, 0], [literal(label) for label in labels])
@@ -126,7 +126,7 @@ def _draw_states(ax: Axes, stretch: TraceExcerpt) -> None:
     ax.set_ylim(-0.15, 1.15)
 
 
-def _draw_speed(ax: Axes, stretch: TraceExcerpt, labels: tuple[str, str]) -> None:
+def draw_signal(ax: Axes, stretch: TraceExcerpt, labels: tuple[str, str]) -> None:
     signal, intervals = stretch.signal, stretch.intervals()
     assert signal is not None
     for state, colour, label in zip((True, False), (CW, CCW), labels, strict=True):
