@@ -16,12 +16,14 @@ def scan_resolution(recording: Recording, fitted: Fit) -> dict[str, list[Any]]:
     if len(rows) < 2:
         return {}
     fixed = {name: q.value for name, q in fitted.parameters.items() if q.status == "fixed"}
+    # A raw trace has no resolution to vary.
+    method = "dwells" if fitted.method == "trace" else fitted.method
     for row in rows:
-        again = fitted if row["chosen"] else None
+        again = fitted if row["chosen"] and method == fitted.method else None
         with suppress(InputError):  # A coarse resolution may leave too few switches.
             again = again or fit(
-                recording.at_resolution(row["resolution_s"]),
-                method=fitted.method,
+                recording.record if row["chosen"] else recording.at_resolution(row["resolution_s"]),
+                method=method,
                 shape=fitted._family or fitted.shape,
                 symmetric=fitted.symmetric,
                 fixed=fixed,

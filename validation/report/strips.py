@@ -58,7 +58,7 @@ def _strip(segments: list[Segment], signal: Signal | None, points: int) -> Strip
         heights = _HEIGHT * (high - marks[np.isfinite(marks)]) / (high - low)
         guides = "".join(f"M0 {y:.0f}H{width}" for y in heights)
         if signal.p_cw is not None:
-            probability = _line(0.02 + 0.96 * envelope(np.asarray(signal.p_cw), points // 2))
+            probability = _line(0.98 - 0.96 * envelope(np.asarray(signal.p_cw), points // 2))
         if signal.quantity != "state":
             ends = (plain(float(f"{end:.3g}")) for end in (low, high))
             scale = f"{signal.quantity} from {' to '.join(ends)} {signal.unit}".strip()

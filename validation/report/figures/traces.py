@@ -149,7 +149,7 @@ def draw_signal(ax: Axes, stretch: TraceExcerpt, labels: tuple[str, str]) -> Non
         chances = envelope(
             np.asarray(signal.p_cw[: np.sum(signal.times < stretch.span[1])]), _COLUMNS
         )
-        label = f"probability of {literal(labels[0])}, 0 to 1"
+        label = f"probability of {literal(labels[1])}, 0 to 1"
         place = ax.get_xaxis_transform()
-        ax.plot(times, 0.02 + 0.96 * chances, color=FIT, lw=0.7, transform=place, label=label)
+        ax.plot(times, 0.98 - 0.96 * chances, color=FIT, lw=0.7, transform=place, label=label)
     ax.set(ylim=signal_limits(signal), ylabel=f"speed, {literal(signal.unit)}")
