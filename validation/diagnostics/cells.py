@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from validation.diagnostics.diagnostic import Diagnostic, Evidence, Finding, decide
-from validation.estimates.instrument import at_one_resolution
 from validation.estimates.resampling_unit import are_replicas
 from validation.fitting import DwellTimes
 
@@ -44,13 +43,10 @@ DIAGNOSTIC = Diagnostic("cells", "Do the cells differ more than chance allows?",
 
 
 def cells_test(dwell_times: DwellTimes) -> float | None:
-    if not dwell_times.traces.any():
-        return None
     # A coarser resolution lengthens the dwell times that are seen, which is no trait of the cell.
-    if len(dwell_times.parts) > 1:
-        dwell_times = DwellTimes(at_one_resolution(dwell_times.record))
-        if not (dwell_times.traces.any() and dwell_times.ended.any()):
-            return None
+    dwell_times = dwell_times.at_one_resolution
+    if not (dwell_times.traces.any() and dwell_times.ended.any()):
+        return None
     p, stuck = _log_rank(dwell_times), _stuck(dwell_times) / _STUCK_SHARE
     return stuck if stuck < (1 if p is None else p) else p
 

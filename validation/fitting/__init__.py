@@ -10,6 +10,7 @@ The diagnostics use only the names below, from `residuals` and `fit_against_reco
 """
 
 from validation.fitting.derived_quantities import RIPPLE
+from validation.fitting.equilibrium_fit import equilibrium_test
 from validation.fitting.fit_against_record import (
     life_table_psd,
     residuals_of_fit,
@@ -31,6 +32,7 @@ __all__ = [
     "Fit",
     "Quantity",
     "checked_dwell_times",
+    "equilibrium_test",
     "fit",
     "fit_together",
     "goodness_p",

@@ -10,7 +10,6 @@ from renewal import Propensity
 from renewal.arguments import Floats
 from renewal.families import custom
 from renewal.families.registry import shapes_named
-from validation.estimates.instrument import at_one_resolution
 from validation.fitting.fit_records import prepare
 from validation.fitting.likelihoods.age_grid import AgeGrid
 from validation.fitting.likelihoods.dwell_times import DwellTimes
@@ -44,7 +43,7 @@ def residuals_of_fit(dwell_times: DwellTimes, fit: Fit) -> Residuals | None:
 def residuals_of_shape(dwell_times: DwellTimes, shape: str) -> Residuals:
     """Of the best fit of that shape to the dwell times."""
     search = prepare(dwell_times, "dwells", None, False, Constraints())
-    solution = search.solve(shapes_named(shape))
+    solution = search.settled(search.solve(shapes_named(shape)))
     return Residuals(solution.problem, solution.optima.x[0], solution.distributions)
 
 
@@ -55,8 +54,7 @@ def life_table_psd(
 
     The number is the factor by which the rows understate the scatter.
     """
-    if len(dwell_times.parts) > 1:
-        dwell_times = DwellTimes(at_one_resolution(dwell_times.record))
+    dwell_times = dwell_times.at_one_resolution
     units, grid = dwell_times.units, dwell_times.grid
     tables = dwell_times.table(units.of)[:, :, 0]
     resampled = units.resample(tables, np.bincount(units.of).astype(float), _RESAMPLES, rng)

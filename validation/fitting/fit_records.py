@@ -15,7 +15,7 @@ from validation.estimates.resampling_unit import are_replicas
 from validation.fitting.bootstrap import explore
 from validation.fitting.fit_traces import fit_trace, needs_trace_method
 from validation.fitting.likelihoods.dwell_times import DwellObjective, DwellTimes
-from validation.fitting.likelihoods.exact import log_likelihood
+from validation.fitting.likelihoods.exact import is_exact, log_likelihood
 from validation.fitting.likelihoods.spectrum import SpectrumObjective
 from validation.fitting.model_selection import Search
 from validation.fitting.optimiser import Solution, climb, derivatives
@@ -35,6 +35,7 @@ from validation.io.recording import Recording, record_of
 
 FEWEST_SWITCHES = 10
 _EVENTS_PER_PARAMETER = 3
+_FEW_RESOLUTIONS = 2
 
 
 def fit(
@@ -119,7 +120,7 @@ def fit(
         checked_dwell_times(record_of(record)), method, shapes, symmetric, constraints, not shapes
     )
     solution, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
-    return _finish([search], solution, method, counter, seed, comparison)[0]
+    return _finish([search], search.settled(solution), method, counter, seed, comparison)[0]
 
 
 def fit_together(
@@ -217,7 +218,12 @@ def prepare(
         else SpectrumObjective(dwell_times, symmetric)
     )
     samples = {state: replace(dwell_times.sample(state), cautious=cautious) for state in states}
-    return Search(objective, samples, constraints, dwell_times=dwell_times)
+    rough = None
+    if method == "dwells" and objective.is_costly and len(dwell_times.parts) > _FEW_RESOLUTIONS:
+        common = dwell_times.at_one_resolution
+        if all(common.events(state) > dwell_times.events(state) / 2 for state in STATES):
+            rough = Search(DwellObjective(common, states), samples, constraints, dwell_times=common)
+    return Search(objective, samples, constraints, dwell_times=dwell_times, rough=rough)
 
 
 def checked_dwell_times(record: Record) -> DwellTimes:
@@ -248,7 +254,7 @@ def _finish(
     seen = [search.dwell_times for search in searches if search.dwell_times]
     best, exact = (
         solution.optima.x[0],
-        not any(each.record.dead_time or each.record.frame_interval for each in seen),
+        all(is_exact(each.record) for each in seen),
     )
     if method == "dwells" and exact and not solution.problem.space.has_free_kinks:
         best = _polish(solution.problem, best, [each.record for each in seen])

@@ -14,7 +14,7 @@ from renewal.families.shapes import Shape
 from validation.fitting.identifiability import hides_dwell_times
 from validation.fitting.likelihoods.dwell_times import DwellObjective, DwellTimes
 from validation.fitting.likelihoods.missed_events import Instrument
-from validation.fitting.optimiser import Optimum, Solution, climb
+from validation.fitting.optimiser import PRECISELY, ROUGHLY, Optimum, Solution, climb, maximise
 from validation.fitting.parameters import Constraints, ParameterSpace, Slot
 from validation.fitting.problem import Objective, Problem
 from validation.fitting.result import Candidate
@@ -28,7 +28,8 @@ class Search:
     """Fits of one objective.
 
     A record's `dwell_times` are first fitted state by state, which gives good starts. A table has
-    only `guesses` at each state's dwell times.
+    only `guesses` at each state's dwell times. Each resolution of a record adds to the cost of its
+    likelihood, so with several a `rough` search, at one resolution, does the exploring.
     """
 
     def __init__(
@@ -38,10 +39,12 @@ class Search:
         constraints: Constraints,
         guesses: Mapping[str, Sequence[DwellSample]] | None = None,
         dwell_times: DwellTimes | None = None,
+        rough: Search | None = None,
     ) -> None:
         self.objective, self.samples, self.constraints = objective, samples, constraints
-        self.guesses, self.dwell_times = guesses, dwell_times
+        self.guesses, self.dwell_times, self.rough = guesses, dwell_times, rough
         self.events = sum(sample.events for sample in samples.values())
+        self._tolerance = ROUGHLY if objective.is_costly else PRECISELY
         self._alone: dict[tuple[str, str], Solution] = {}
         self._solved: dict[str, Solution] = {}
 
@@ -56,8 +59,23 @@ class Search:
             self._solved[name] = self._guess(problem) if self.guesses else self._refine(problem)
         return self._solved[name]
 
+    def settled(self, solution: Solution) -> Solution:
+        """To full precision, at which a costly likelihood is not explored."""
+        if self._tolerance == PRECISELY:
+            return solution
+        starts = solution.optima.x
+        if self.rough:
+            others = self.rough.solve([slot.shape for slot in solution.problem.space.slots])
+            starts = np.vstack((starts, others.optima.x[1:]))
+        return climb(solution.problem, starts)
+
     def _refine(self, problem: Problem) -> Solution:
         assert self.dwell_times is not None
+        if self.rough:
+            found = self.rough.solve([slot.shape for slot in problem.space.slots]).optima
+            optimum = maximise(problem, found.x[:1], tolerance=ROUGHLY)
+            if np.isfinite(optimum.value[0]):
+                return Solution(problem, optimum)
         alone = [self._solve_alone(slot, self.constraints) for slot in problem.space.slots]
         if isinstance(self.objective, DwellObjective) and not self.objective.couples_states:
             # The states do not affect each other, so their maxima are the joint ones.
@@ -67,7 +85,7 @@ class Search:
             converged = np.full(len(x), all(each.optima.converged[0] for each in alone))
             return Solution(problem, Optimum(x, value, converged))
         rows = [each.problem.space.unpack(each.optima.x)[0] for each in alone]
-        return climb(problem, problem.space.pack(_combined(rows)))
+        return climb(problem, problem.space.pack(_combined(rows)), self._tolerance)
 
     def _solve_alone(self, slot: Slot, constraints: Constraints) -> Solution:
         """One state's dwell times, without the missed-event correction that couples the states."""
@@ -79,7 +97,9 @@ class Search:
                 starts = np.vstack((starts, slot.shape.grown(less.values[0], slot.sample)))
             objective = DwellObjective(self.dwell_times, (slot.state,), corrected=False)
             space = ParameterSpace([slot], constraints)
-            self._alone[key] = climb(Problem([objective], space), space.pack([starts]))
+            self._alone[key] = climb(
+                Problem([objective], space), space.pack([starts]), self._tolerance
+            )
         return self._alone[key]
 
     def _guess(self, problem: Problem) -> Solution:
@@ -139,6 +159,8 @@ class Search:
     def _favourite(self, state: str) -> Shape:
         if self.dwell_times is None:
             return shape_named("exponential")
+        if self.rough:
+            return self.rough._favourite(state)
         sample = self.samples[state]
 
         def alone(shape: Shape) -> Solution:

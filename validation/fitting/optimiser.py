@@ -20,6 +20,8 @@ _DIFFERENCE = 1e-6
 _LONGEST_STEP = 1.5
 _DAMPINGS = np.array([0.03, 1.0, 30.0])
 _LEAST_DAMPING, _MOST_DAMPING = 1e-7, 1e3
+# In log-likelihood: for a result, and for a start or a comparison of shapes.
+PRECISELY, ROUGHLY = 1e-5, 5e-3
 _KEPT, _FIRST_STEPS = 4, 10
 # In log-likelihood. No resampled data set would prefer such a maximum.
 _FAR_BEHIND = 20
@@ -58,13 +60,13 @@ class Solution(NamedTuple):
         return -2 * float(self.optima.value[0]) + self.optima.x.shape[1] * math.log(events)
 
 
-def climb(problem: Problem, starts: Floats) -> Solution:
+def climb(problem: Problem, starts: Floats, tolerance: float = PRECISELY) -> Solution:
     """Every start gets a few steps, and the most promising get as many as they need."""
     if len(starts) > _KEPT:
         starts = _distinct(
             problem, maximise(problem, starts, tolerance=0.02, iterations=_FIRST_STEPS)
         ).x
-    optima = _distinct(problem, maximise(problem, starts, race=True))
+    optima = _distinct(problem, maximise(problem, starts, tolerance=tolerance, race=True))
     if not np.isfinite(optima.value[0]):
         raise InputError(
             "the shape gives no distribution with these fixed values and bounds (the weights of a "
@@ -87,7 +89,7 @@ def maximise(
     start: Floats,
     data: Floats | None = None,
     *,
-    tolerance: float = 1e-5,
+    tolerance: float = PRECISELY,
     iterations: int = 300,
     box: tuple[Floats, Floats] | None = None,
     race: bool = False,

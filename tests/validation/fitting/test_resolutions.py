@@ -111,7 +111,7 @@ def test_a_sample_can_be_seen_as_the_record_was():
 def test_deleted_short_dwell_times_truncate_the_likelihood():
     record = deleted(POISSON.sample(6000, 4), 0.1)
     found, kept = fit(record, **QUICK), record.intervals("cw")
-    assert found.mean_cw.value == pytest.approx(kept.mean() - 0.1, rel=0.003)
+    assert found.mean_cw.value == pytest.approx(kept.mean() - 0.1, rel=0.001)
     assert found.missed_share == pytest.approx(1 - record.n_switches / 6000, abs=0.015)
     assert fit(replace(record, short_dwells="merged"), **QUICK).mean_cw.value < 0.18
     with pytest.raises(InputError, match="time axis"):

@@ -61,30 +61,28 @@ class AgeGrid:
         return np.concatenate((self.edges, (self.edges[1:] + self.edges[:-1]) / 2))
 
     @cached_property
-    def _end_weight(self) -> Floats:
-        width = np.diff(self.edges)
+    def _areas(self) -> Floats:
+        """Simpson's rule, or its sum over frames: a row for each node, a column for each edge."""
+        width, n = np.diff(self.edges), self.edges.size
         frames = np.maximum(width / self.frame, 1) if self.frame else np.inf
-        return width * (1 / 6 + 1 / (3 * frames**2))
+        ends = width * (1 / 6 + 1 / (3 * frames**2))
+        later, weights = np.tri(n - 1), np.zeros((2 * n - 1, n - 1))
+        weights[: n - 1] = ends[:, None] * later
+        weights[1:n] += ends[:, None] * later
+        weights[n:] = (width - 2 * ends)[:, None] * later
+        weights[np.arange(1, n - 1), np.arange(1, n - 1)] += (self.frame or 0) / 2
+        return weights
 
     def integral_from_edges(self, survival: Floats) -> Floats:
         """∫ survival from each edge but the last to ∞, for rows of values at the nodes."""
-        n, ends = self.edges.size, self._end_weight
-        areas = (survival[:, : n - 1] + survival[:, 1:n]) * ends
-        areas += survival[:, n:] * (np.diff(self.edges) - 2 * ends)
-        areas[:, -1] += self.area_beyond(survival)
-        total = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
-        if self.frame:
-            total[:, 1:] += self.frame / 2 * survival[:, 1 : n - 1]
-        return total
+        return survival @ self._areas + self.area_beyond(survival)[:, None]
 
     def area_beyond(self, survival: Floats) -> Floats:
         """∫ survival from the last edge on. Only a power law has any left there."""
         n = self.edges.size
-        fall = np.log(
-            np.maximum(survival[:, n - 2], 1e-300) / np.maximum(survival[:, n - 1], 1e-300)
-        )
-        exponent = fall / math.log(self.edges[-1] / self.edges[-2])
-        return survival[:, n - 1] * self.edges[-1] / np.maximum(exponent - 1, 0.005)
+        before, last = survival[:, n - 2] + 1e-300, survival[:, n - 1] + 1e-300
+        exponent = np.log(before / last) / math.log(self.edges[-1] / self.edges[-2])
+        return last * self.edges[-1] / np.maximum(exponent - 1, 0.005)
 
     def fourier_weights(self, omega: Floats) -> Complexes:
         """W such that survival @ W is R(iω), exactly for the parabolas (Filon's method)."""

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from renewal import Propensity, Record
 from renewal.arguments import Floats
 from renewal.families.dwell_sample import DwellSample
+from validation.estimates.instrument import at_one_resolution
 from validation.estimates.resampling_unit import Resampled, ResamplingUnits
 from validation.fitting.likelihoods.age_grid import AgeGrid
 from validation.fitting.likelihoods.missed_events import (
@@ -58,6 +59,11 @@ class DwellTimes:
         self.is_cw, self.aged, self.ended = dwells.is_cw, ~dwells.start_seen, dwells.end_seen
         self.traces = self.record._trace_numbers
         self.longest = float(dwells.duration.max())
+
+    @cached_property
+    def at_one_resolution(self) -> DwellTimes:
+        """Most of the traces, at a resolution that they all reach."""
+        return self if len(self.parts) == 1 else DwellTimes(at_one_resolution(self.record))
 
     def missed_share(self, distributions: Sequence[Propensity]) -> float:
         shares = [missed_share(part.instrument, distributions) for part in self.parts]

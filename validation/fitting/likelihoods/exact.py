@@ -6,15 +6,16 @@ import numpy as np
 
 from renewal import Propensity, Record, TwoState
 from validation.fitting.likelihoods.dwell_times import DwellObjective, DwellTimes
+from validation.fitting.likelihoods.missed_events import as_seen
 
 
 def log_likelihood(model: TwoState, record: Record) -> float:
     """Return the log-likelihood of a record's dwell times, given each segment's first state.
 
     A censored dwell time counts by its survival, and one of unknown age by the stationary
-    distribution of its remainder. With frames or a dead time the dwell times are grouped into bins
-    that depend on the record alone, and missed events are allowed for. Values are therefore
-    comparable between models for one record, and not between records.
+    distribution of its remainder. With frames or missed events the dwell times are grouped into
+    bins that depend on the record alone, and the instrument is allowed for. Values are
+    therefore comparable between models for one record, and not between records.
 
     Parameters
     ----------
@@ -36,16 +37,20 @@ def log_likelihood(model: TwoState, record: Record) -> float:
     >>> round(log_likelihood(TwoState(Exponential(1), Exponential(1)), record), 6)
     -2.0
     """
-    if not (record.frame_interval or record.dead_time):
-        return sum(
-            _exact(distribution, record, is_cw)
-            for distribution, is_cw in ((model.cw, True), (model.ccw, False))
-        )
+    if is_exact(record):
+        parts = [as_seen(part)[0] for part in record.by_resolution()]
+        states = (model.cw, True), (model.ccw, False)
+        return sum(_exact(own, part, is_cw) for part in parts for own, is_cw in states)
     objective = DwellObjective(DwellTimes(record), ("cw", "ccw"))
     cumulatives = [
         distribution.cumulative(objective.nodes)[None] for distribution in (model.cw, model.ccw)
     ]
     return float((objective.terms(objective.features(cumulatives)) * objective.data).sum())
+
+
+def is_exact(record: Record) -> bool:
+    """Whether the dwell times that are listed are the true ones."""
+    return not record.frame_interval and (not record.dead_time or record.short_dwells == "deleted")
 
 
 def _exact(distribution: Propensity, record: Record, is_cw: bool) -> float:
@@ -61,7 +66,9 @@ def _exact(distribution: Propensity, record: Record, is_cw: bool) -> float:
             - distribution.cumulative(faint)
         ).sum()
         total -= distribution.cumulative(duration[own & (fresh != ended)]).sum()
+        # Each is known to have outlasted the dead time, below which it would have been deleted.
+        total += np.count_nonzero(own & fresh) * distribution.cumulative(record.dead_time)
         if aged := np.count_nonzero(own & ~fresh):
-            total -= aged * np.log(distribution.mean())
+            total -= aged * np.log(distribution.survival_integral(record.dead_time))
             total += np.log(distribution.survival_integral(duration[own & ~fresh & ~ended])).sum()
     return float(total)

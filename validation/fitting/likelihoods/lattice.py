@@ -8,11 +8,15 @@ digits.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from renewal.arguments import Floats
 from renewal.support.jit import fast_jit
 
+Indices = NDArray[np.intp]
 COARSENING = 4
 _BLOCK = 8
 
@@ -93,6 +97,45 @@ def share_seen(cw: Floats, ccw: Floats, level: int, cells: int) -> Floats:
             total += result[i]
         shares[row] = total / cells
     return shares
+
+
+@fast_jit
+def read(lattice: Floats, cells: Indices, weights: Floats, least: float) -> Floats:
+    """K at some ages, each a weighted sum of K in two `cells`, which are flat indices."""
+    K = np.zeros((len(lattice), len(cells)))
+    for row in range(len(lattice)):
+        survival = lattice[row].ravel()
+        for i in range(len(cells)):
+            for j in range(2):
+                if weights[i, j] != 0:
+                    K[row, i] -= weights[i, j] * math.log(max(survival[cells[i, j]], least))
+    return K
+
+
+@fast_jit
+def extend(
+    K: Floats, true: Floats, ages: Floats, columns: Indices, around: Indices, weights: Floats
+) -> None:
+    """Add to `columns` of K its rise beyond the lattice, whose last two cells are K's last columns.
+
+    `true` is the true K at `ages`: those two cells, and then far ones. A column takes the rise at
+    three of these, with `weights`. Missed events slow an exponential tail by a constant factor and
+    leave a power law as it is, so their effect fades as the propensity falls.
+    """
+    rise = np.zeros(ages.size - 1)
+    for row in range(len(K)):
+        first = max(true[row, 1] - true[row, 0], 1e-200)
+        slowing = min(max(1 - (K[row, -1] - K[row, -2]) / first, 0.0), 1 - 1e-6)
+        for i in range(1, rise.size):
+            step = max(true[row, i + 1] - true[row, i], 0.0)
+            fall = step / (ages[i + 1] - ages[i]) * (ages[1] - ages[0]) / first
+            rise[i] = rise[i - 1] + step * (1 - slowing * min(fall, 1.0))
+        for i in range(columns.size):
+            total = 0.0
+            for j in range(3):
+                total += weights[i, j] * rise[around[i, j]]
+            # Where K soars, the interpolation would dip below the node before.
+            K[row, columns[i]] += max(total, rise[around[i, 0]])
 
 
 @fast_jit

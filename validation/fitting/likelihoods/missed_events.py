@@ -137,13 +137,14 @@ class Distortion:
             """The cells on either side of each age, and their weights in its K."""
             right = np.clip(np.searchsorted(known, ages), 1, known.size - 1)
             share = (ages - known[right - 1]) / (known[right] - known[right - 1])
-            return cells[[right - 1, right]], np.array([(share - 1) * (right > 1), -share])
+            share = np.where(np.abs(share - np.rint(share)) < 1e-9, np.rint(share), share)
+            weights = np.column_stack(((1 - share) * (right > 1), share))
+            return cells[np.column_stack((right - 1, right))], weights
 
         self._places = places(np.append(np.minimum(ages, last), known[-2:]))
         self._limit = places(np.array([instrument.shortest]))
-        self._far = np.flatnonzero(ages > last)
-        self._far_before = np.searchsorted(_FAR, ages[self._far] / last)
-        self._far_weights = _interpolation(np.append(1, _FAR), ages[self._far] / last)
+        far = np.flatnonzero(ages > last)
+        self._far = far, *_interpolation(np.append(1, _FAR), ages[far] / last)
 
     def __call__(self, cumulatives: Sequence[Floats]) -> list[Floats]:
         return self.finish(self.start(cumulatives), cumulatives)
@@ -170,34 +171,18 @@ class Distortion:
     def finish(self, started: _Seen, cumulatives: Sequence[Floats]) -> list[Floats]:
         """K is linear between the cells. Beyond them it follows the true K, heavy tail and all."""
         invalid, seen = np.isnan(cumulatives[0][:, -2] + cumulatives[-1][:, -2]), []
+        end = slice(self._n_cells - 2, -1)
         for each, true in zip(self._without_short_runs(started).lattices, cumulatives, strict=True):
-            K = _read(each, *self._places)
-            if self._far.size:
-                rise = self._beyond(K[:, -1] - K[:, -2], true)
-                # Where K soars, the interpolation would dip below the node before.
-                K[:, self._far] += np.maximum(rise @ self._far_weights, rise[:, self._far_before])
+            K = self._lattice.read(each, *self._places, _TINY)
+            self._lattice.extend(K, np.fmin(true[:, end], 1e12), self.nodes[end], *self._far)
             K[invalid] = np.nan
             seen.append(K[:, :-2])
         return seen
 
-    def _beyond(self, last_step: Floats, true: Floats) -> Floats:
-        """The rise of the seen K from the last cell to that and each far node.
-
-        Missed events slow an exponential tail by a constant factor, and leave a power law as it is.
-        So their effect fades as the propensity falls.
-        """
-        far = slice(self._n_cells - 2, -1)
-        steps = np.maximum(np.diff(np.minimum(true[:, far], 1e12), axis=1), 1e-200)
-        rates = steps / np.diff(self.nodes[far])
-        slowing = np.clip(1 - last_step / steps[:, 0], 0, 1 - 1e-6)[:, None]
-        steps *= 1 - slowing * np.minimum(rates / rates[:, :1], 1)
-        steps[:, 0] = 0
-        return np.cumsum(steps, axis=1)
-
     def _without_short_runs(self, seen: _Seen) -> _Seen:
         if self.instrument.fewest_frames == 1:
             return seen
-        levels = [_read(each, *self._limit)[:, 0] for each in seen.lattices]
+        levels = [self._lattice.read(each, *self._limit, _TINY)[:, 0] for each in seen.lattices]
         return self._drop_short(seen, [np.exp(-K) for K in levels])
 
     def _drop_short(self, seen: _Seen, long: list[Floats]) -> _Seen:
@@ -237,19 +222,10 @@ class Distortions:
             yield distortion.finish(started[place.start], true) if distortion else true
 
 
-def _read(lattice: Floats, cells: NDArray[np.intp], weights: Floats) -> Floats:
-    survival = np.take(lattice.reshape(len(lattice), -1), cells, axis=1)
-    np.log(np.maximum(survival, _TINY, out=survival), out=survival)
-    survival *= weights
-    return survival[:, 0] + survival[:, 1]
-
-
-def _interpolation(known: Floats, wanted: Floats) -> Floats:
-    """The matrix from values at `known` to those at `wanted`, exact for a + b t + c log t."""
+def _interpolation(known: Floats, wanted: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """For each age, three of those `known`, and weights that are exact for a + b t + c log t."""
     middle = np.clip(np.searchsorted(known, wanted), 1, known.size - 2)
     around = middle[:, None] + np.arange(-1, 2)
     t = known[around] / wanted[:, None]
-    weights = np.linalg.inv(np.stack((np.ones_like(t), t - 1, np.log(t)), axis=1))[:, :, 0]
-    matrix = np.zeros((known.size, wanted.size))
-    matrix[around, np.arange(wanted.size)[:, None]] = weights
-    return matrix
+    basis = np.stack((np.ones_like(t), t - 1, np.log(t)), axis=1)
+    return around, np.linalg.inv(basis)[:, :, 0].copy()
