@@ -23,6 +23,7 @@ from validation.experiments.result import Condition, Dose, Experiment
 from validation.experiments.sample import COUNTED, FEWEST_FILMS, Sample, fitted_quantities
 from validation.experiments.tally import spans
 from validation.experiments.time_course import time_bins
+from validation.fitting import Fit
 from validation.fitting.options import RESAMPLES, ShapeName, checked_resamples, checked_shapes
 from validation.fitting.parameters import Constraints
 from validation.io.options import listing
@@ -31,7 +32,7 @@ from validation.reading.read import read_recording
 from validation.within_cell.fit import fit_within_cell
 from validation.within_cell.result import WithinCellFit
 
-_LARGE_CORRECTION = 1.25
+_LARGE_CORRECTION, _STRONG_BIC = 1.25, 6
 
 
 def compare(
@@ -56,7 +57,8 @@ def compare(
         have `stimulus_s`, the time of a stimulus on the film's clock, and numeric columns such as
         a dose.
     shape : str or callable
-        As in `fit`. "auto" takes the one family with the least BIC over all conditions.
+        As in `fit`. "auto" takes one family for all conditions, but for those whose data speak
+        strongly against it.
     resamples : int
         Bootstrap resamples for the CIs of the within-cell fits; 0 for none.
     seed : int
@@ -126,14 +128,19 @@ def _fit_conditions(
     notes: list[str],
     advance: Callable[[], None],
 ) -> dict[str, WithinCellFit]:
-    """All in one family, lest a change of family pass for an effect of the condition."""
+    """A condition with too few switches, or whose fit fails, is left out with a note."""
 
-    def fit_each(names: Sequence[str], **options: Any) -> dict[str, WithinCellFit]:
+    def fit_each(shapes: Mapping[str, ShapeName], resamples: int) -> dict[str, WithinCellFit]:
         fits = {}
-        for name in names:
+        for name, own in shapes.items():
             try:
                 fits[name] = fit_within_cell(
-                    records[name], modulation=False, bias_bins=False, seed=seed, **options
+                    records[name],
+                    shape=own,
+                    modulation=False,
+                    bias_bins=False,
+                    resamples=resamples,
+                    seed=seed,
                 )
             except InputError as reason:
                 notes.append(
@@ -143,12 +150,10 @@ def _fit_conditions(
             advance()
         return fits
 
-    names = list(records)
+    shapes: Mapping[str, ShapeName] = dict.fromkeys(records, shape)
     if shape == "auto":
-        if not (trials := fit_each(names, shape=shape, resamples=0)):
-            return {}
-        names, shape = list(trials), _common_shape(list(trials.values()))
-    fits = fit_each(names, shape=shape, resamples=resamples)
+        shapes = _choose_shapes({n: fit.typical for n, fit in fit_each(shapes, 0).items()})
+    fits = fit_each(shapes, resamples)
     for name, fitted in list(fits.items()):
         notes += [f"{name}: {warning}" for warning in fitted.typical.warnings]
         if not fitted.typical.converged:
@@ -157,13 +162,28 @@ def _fit_conditions(
     return fits
 
 
-def _common_shape(fits: Sequence[WithinCellFit]) -> str:
-    tables = [
-        {c.shape: c.bic for c in fit.typical.comparison if c.converged and not c.extrapolates}
-        for fit in fits
-    ]
-    common = [shape for shape in tables[0] if all(shape in table for table in tables)]
-    return min(common, key=lambda s: sum(t[s] for t in tables), default=fits[0].typical.shape)
+def _choose_shapes(fits: Mapping[str, Fit]) -> dict[str, str]:
+    """One family for all, lest a chance change of family pass for an effect of the condition.
+
+    It is the one with the least BIC in sum. A condition that speaks strongly against it keeps its
+    own.
+    """
+    tables = {
+        name: {c.shape: c.bic for c in fit.comparison if c.converged and not c.extrapolates}
+        for name, fit in fits.items()
+    }
+    costs = {
+        shape: {name: own.get(shape, math.inf) for name, own in tables.items()}
+        for table in tables.values()
+        for shape in table
+    }
+    common = min(
+        costs, key=lambda s: sum(min(c, _STRONG_BIC) for c in costs[s].values()), default=""
+    )
+    return {
+        name: common if common and costs[common][name] < _STRONG_BIC else fit.shape
+        for name, fit in fits.items()
+    }
 
 
 @contextmanager
@@ -320,6 +340,12 @@ def _limits(conditions: Sequence[Condition]) -> Iterator[str]:
             f"with fewer than {FEWEST_FILMS} films in {listing(few)}, the CIs and p-values take "
             "their cells to be independent. If the cells of one film are alike, the CIs are too "
             "narrow, and a difference between films can pass for one between conditions"
+        )
+    if unsteady := [c.name for c in conditions if c.within_cell and c.is_unsteady]:
+        yield (
+            f"switching changes during the films of {listing(unsteady)}. The within-cell fit "
+            "assumes that it does not, so its dwell times are too broad; choose a steady part "
+            "with --from and --to"
         )
     large = [c.name for c in conditions if c.switch_rate.value > _LARGE_CORRECTION * c.seen_rate]
     if large:

@@ -43,6 +43,10 @@ class Condition:
         return self.recording.record.n_switches / self.recording.record.duration
 
     @property
+    def is_unsteady(self) -> bool:
+        return bool(_significant(self.response) or _significant(self.drift))
+
+    @property
     def quantities(self) -> dict[str, Quantity]:
         """By the names that the differences use."""
         return {"cw_bias": self.cw_bias, "switch_rate_per_s": self.switch_rate, **self.fitted}
@@ -212,19 +216,21 @@ def describe_changes(condition: Condition, aligned: bool) -> list[str]:
         (condition.drift, f"From the first quarter{after} to the last", "No drift was found."),
     ):
         found = []
-        for name, change in changes.items():
-            # Either of the two quantities may show it, so each is tested at half the level.
-            if change.contrast.p is not None and change.contrast.p <= LEVEL / len(changes):
-                title, _, unit = titles[name].partition(",")
-                first, second = (plain(x, 2) for x in (change.earlier, change.later))
-                verb = "rises" if change.later > change.earlier else "falls"
-                p = p_value(change.contrast.p, equals="= ")
-                found.append(
-                    f"the {title} {verb} from {first} to {second}{' a second' * bool(unit)} (p {p})"
-                )
+        for name, change in _significant(changes).items():
+            title, _, unit = titles[name].partition(",")
+            first, second = (plain(x, 2) for x in (change.earlier, change.later))
+            verb = "rises" if change.later > change.earlier else "falls"
+            size = f"from {first} to {second}{' a second' * bool(unit)}"
+            found.append(f"the {title} {verb} {size} (p {p_value(change.contrast.p, '= ')})")
         if any(change.contrast.p is not None for change in changes.values()):
             sentences.append(f"{when}, {', and '.join(found)}." if found else none)
     return sentences or ["There is too little switching to test for a change in time."]
+
+
+def _significant(changes: Mapping[str, Change]) -> dict[str, Change]:
+    """Either of the two quantities may show a change, so each is tested at half the level."""
+    tested = {name: each for name, each in changes.items() if each.contrast.p is not None}
+    return {n: c for n, c in tested.items() if (c.contrast.p or 0) <= LEVEL / len(changes)}
 
 
 def _with_cis(quantities: Mapping[str, Quantity]) -> dict[str, Any]:
