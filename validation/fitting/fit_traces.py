@@ -8,14 +8,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from renewal import InputError, Record
 from renewal.arguments import count
-from renewal.families.registry import shape_named
 from renewal.families.shapes import Shape
 from renewal.record import STATES
-from validation.estimates.resampling_unit import ResamplingUnits
 from validation.fitting.options import Progress, ShapeName, checked_shapes
 from validation.fitting.parameters import Bounds, Constraints
 from validation.fitting.result import Fit
@@ -25,7 +22,7 @@ from validation.idealisation.trace_model.scaled_trace import RawTrace
 from validation.io.recording import Recording, Trace
 
 if TYPE_CHECKING:
-    from validation.fitting.traces.search import TraceSearch, TraceSolution
+    from validation.fitting.traces.search import TraceSearch
     from validation.idealisation.trace_model.noise_choice import MarkovFit, Residuals
 
 _FEWEST_SWITCHES, _EVENTS_PER_PARAMETER = 10, 3
@@ -61,12 +58,13 @@ def fit_trace(
 ) -> Fit:
     """What `fit` does for the method "trace"."""
     from validation.fitting.likelihoods.missed_events import Instrument
-    from validation.fitting.traces.scores import Scores
+    from validation.fitting.traces.one_step_bootstrap import one_step_bootstrap
+    from validation.fitting.traces.score_tests import ScoreTests, poisson_p
     from validation.fitting.traces.search import TraceSearch
     from validation.idealisation.trace_model.noise_choice import Residuals
 
     constraints = Constraints(fixed or {}, bounds or {})
-    shapes = checked_shapes(shape, symmetric, constraints)
+    shapes: Sequence[Shape] | None = checked_shapes(shape, symmetric, constraints)
     counter, seed = Progress(progress, resamples), count("the seed", seed)
     recording = _checked(recording)
     record, used = recording.record, [trace for trace in recording.traces if trace.used]
@@ -74,14 +72,12 @@ def fit_trace(
     search = TraceSearch(markov, markov.in_full(raw), symmetric, constraints, cautious=not shapes)
     _require_events(search, shapes, record.labels)
     solution, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
-    found = next(each for each in search.found.values() if each.solution is solution)
-    scores = Scores(search.sample, found)
+    shapes = [slot.shape for slot in solution.problem.space.slots]
+    whole, sample = search.on_whole(shapes), search.on_sample(shapes, constraints)
     counter.search_done()
-    owners = found.likelihood.owners
-    units = ResamplingUnits.choose(record, owners, np.arange(owners.size), "blocks of frames")
     fit = summarise(
         solution,
-        scores.bootstrap(units, counter.resamples, seed, counter.advance),
+        one_step_bootstrap(whole, sample, record, counter.resamples, seed, counter.advance),
         method="trace",
         instrument=Instrument(),
         comparison=comparison,
@@ -89,11 +85,10 @@ def fit_trace(
         longest=float(search.drawn.durations.max()),
         labels=record.labels,
     )
-    residuals = Residuals.of(scores.likelihood.draw(scores.at, np.random.default_rng(seed)))
+    scores = ScoreTests(sample, search.lattice)
+    residuals = Residuals.of(sample.likelihood.draw(sample.optimum.at, np.random.default_rng(seed)))
     tests = {"goodness": scores.goodness_p(), "residuals": residuals.p()}
-    tests["poisson"] = (
-        tests["goodness"] if fit.shape == "exponential" else _poisson_p(search, found)
-    )
+    tests["poisson"] = tests["goodness"] if fit.shape == "exponential" else poisson_p(search, sample)
     if not _are_resolved(used):
         tests |= {"renewal": None, "drift": scores.drift_p()}
         if len(used) > 1:
@@ -204,20 +199,6 @@ def _require_events(
             "for each parameter of a state. Record for longer, add traces, or choose a simpler "
             "shape"
         )
-
-
-def _poisson_p(search: TraceSearch, found: TraceSolution) -> float:
-    """Likelihood-ratio tests of constant propensities against gamma and the fitted shape."""
-    _, constant = search.on_sample([shape_named("exponential")] * 2)
-    rivals = {"gamma": [shape_named("gamma")] * 2}
-    shapes = [slot.shape for slot in found.solution.problem.space.slots]
-    if search.constraints == Constraints() and {shape.name for shape in shapes} != {"gamma"}:
-        rivals["fitted"] = shapes
-    p = []
-    for _, (at, _, _) in map(search.on_sample, rivals.values()):
-        gain = max(at.log_likelihood - constant.at.log_likelihood, 0)
-        p.append(float(special.chdtrc(max(at.x.size - constant.at.x.size, 1), 2 * gain)))
-    return min(len(p) * min(p), 1)
 
 
 def _about_the_noise(

@@ -35,6 +35,7 @@ class ExpectedCounts(Objective):
         self._rates, self._used = intervals.size, 2 * self.lattice.size + 2
         counts = likelihood.by_trace(at.counts)[..., : self._used]
         self.data = np.hstack([counts[rate == i].sum(axis=0) for i in range(self._rates)])
+        self.jacobian = np.concatenate(at.jacobian[..., : self._used], axis=1)
 
     def features(self, cumulatives: Sequence[Floats]) -> Floats:
         steps = self.lattice.steps([K.reshape(len(K) * self._rates, -1) for K in cumulatives])

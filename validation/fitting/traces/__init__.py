@@ -1,1 +1,1 @@
-"""The steps of a fit of raw traces: `search` for the optimum, `scores` for CIs and tests."""
+"""The steps of a fit of raw traces: its `search`, its `one_step_bootstrap` and its `score_tests`."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from renewal import InputError
 from renewal.arguments import Floats
 from renewal.families.dwell_sample import DwellSample
 from renewal.families.registry import name_of, shape_named
@@ -22,28 +22,58 @@ from validation.fitting.likelihoods.trace import ExpectedCounts, family_of
 from validation.fitting.model_selection import Rank, Search
 from validation.fitting.optimiser import Optimum, Solution, climb
 from validation.fitting.parameters import Constraints, ParameterSpace
-from validation.fitting.problem import Problem
+from validation.fitting.problem import Objective, Problem
 from validation.idealisation.trace_model.age_lattice import AgeLattice
 from validation.idealisation.trace_model.likelihood import DrawnPath, TraceLikelihood
 from validation.idealisation.trace_model.noise_choice import MarkovFit
-from validation.idealisation.trace_model.optimiser import TraceOptimum, maximise
+from validation.idealisation.trace_model.optimiser import (
+    TraceOptimum,
+    made_positive,
+    maximise,
+    observed_curvature,
+)
 
 _EXPONENTIAL, _GAMMA = shape_named("exponential"), shape_named("gamma")
 # The search and the tests see about this many dwell times, and at least this many frames.
-_DWELLS_IN_SAMPLE, _FRAMES_IN_SAMPLE = 3000, 60_000
+_DWELLS_IN_SAMPLE, _FRAMES_IN_SAMPLE = 2000, 50_000
 _DWELLS_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 30, 1000
-_TOLERANCE = 0.02
+_TOLERANCE, _LAST_NEWTON_STEP = 0.02, 1.0
 _ROUNDS, _WORTHWHILE = 3, 0.3
 # A dwell time shows at all if its mean lies this many standard errors from the other level.
 _VISIBLE = 2.0
 
 
-class TraceSolution(NamedTuple):
-    """`likelihood` is that of all frames, with the least lattice that the shapes need."""
+@dataclass(frozen=True, eq=False)
+class TraceSolution:
+    """The optimum of some shapes, on all frames or on a sample, with the least lattice they need."""
 
-    solution: Solution
+    space: ParameterSpace
     likelihood: TraceLikelihood
     optimum: TraceOptimum
+
+    @cached_property
+    def counts(self) -> ExpectedCounts:
+        return ExpectedCounts(self.likelihood, self.optimum.at)
+
+    @cached_property
+    def solution(self) -> Solution:
+        """Its problem is the M-step's, and its value the log-likelihood of the frames."""
+        row = self.optimum.at.x, self.optimum.at.log_likelihood, self.optimum.converged
+        return Solution(Problem([self.counts], self.space), Optimum(*(np.array([r]) for r in row)))
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """Minus each trace's Hessian, scaled up from a sample to all its frames."""
+        return observed_curvature(self.likelihood, self.optimum.at) * self._weights
+
+    @property
+    def information(self) -> Floats:
+        """What the curvature would be if the path were known."""
+        return self.optimum.at.information * self._weights
+
+    @property
+    def _weights(self) -> Floats:
+        return np.array([trace.weight for trace in self.likelihood.traces])[:, None, None]
 
 
 class TraceSearch(Search):
@@ -60,73 +90,80 @@ class TraceSearch(Search):
         frame = float(whole.frame_rates[0].min())
         frames, dwell = sum(trace.size for trace in whole.traces), markov.means.mean() / frame
         blocks = np.clip(frames / dwell / _DWELLS_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
-        whole = replace(whole, block=math.ceil(max(frames / blocks, 2 * dwell)))
+        self._whole = replace(whole, block=math.ceil(max(frames / blocks, 2 * dwell)))
         sample = whole.sample(max(_FRAMES_IN_SAMPLE, round(_DWELLS_IN_SAMPLE * dwell)))
-        start = sample(*markov.optimum.at[:2])
-        assert start is not None
-        self.drawn = _DrawnDwells.of(sample, sample.draw(start, np.random.default_rng(0)))
-        self.visible = Instrument(
-            float(np.median(markov.detection_times(_VISIBLE)).clip(frame / 2))
-        )
-        self.whole, self.states = whole, ("",) if symmetric else STATES
-        self.sample = replace(sample, lattice=self.drawn.lattice(frame))
-        start = self.sample(start.x, start.own)
-        assert start is not None
-        self._markov, self.found = start, dict[str, TraceSolution]()
-        self._on_sample: dict[tuple[str, bool], tuple[Solution, TraceOptimum]] = {}
+        # A sample has fewer frames for the blocks that its tests need.
+        block = min(self._whole.block, math.ceil(_DWELLS_IN_BLOCK * dwell))
+        self._sample = self._whole if sample is whole else replace(sample, block=block)
+        self._markov = markov
+        self.drawn = _DrawnDwells.of(sample, sample.draw(markov.optimum.at, np.random.default_rng(0)))
+        self.lattice = self.drawn.lattice(frame)
+        self.visible = Instrument(max(float(np.median(markov.detection_times(_VISIBLE))), frame / 2))
+        self._on_sample: dict[tuple[str, bool], TraceSolution] = {}
+        self._on_whole: dict[str, TraceSolution] = {}
         samples = {
             state: replace(self.drawn.sample(state, self.visible.dead_time), cautious=cautious)
-            for state in self.states
+            for state in (("",) if symmetric else STATES)
         }
-        super().__init__(ExpectedCounts(self.sample, start), samples, constraints)
+        super().__init__(ExpectedCounts(markov.likelihood, markov.optimum.at), samples, constraints)
 
     def solve(self, shapes: Sequence[Shape]) -> Solution:
-        if (name := name_of(shapes[0], shapes[-1])) not in self.found:
-            solution, optimum = self.on_sample(shapes, self.constraints)
-            likelihood = self._likelihood(self.whole, solution.problem.space)
-            if self.sample.traces is not self.whole.traces:
-                start = likelihood(*optimum.at[:2])
-                assert start is not None
-                weights = np.array([trace.weight for trace in self.sample.traces])
-                curvature = optimum.curvature * weights[:, None, None]
-                optimum = maximise(likelihood, start, curvature, tolerance=_TOLERANCE)
-            self.found[name] = TraceSolution(
-                _solution(solution.problem, optimum), likelihood, optimum
-            )
-        return self.found[name].solution
+        return self.on_whole(shapes).solution
+
+    def on_whole(self, shapes: Sequence[Shape]) -> TraceSolution:
+        """A few Newton steps on from the optimum of the sample, if that is not all frames."""
+        first = self.on_sample(shapes, self.constraints)
+        if self._sample is self._whole:
+            return first
+        if (name := name_of(shapes[0], shapes[-1])) not in self._on_whole:
+            likelihood = replace(first.likelihood, traces=self._whole.traces, block=self._whole.block)
+            start, smooth = likelihood.at(*first.optimum.at[:2]), is_simple(first.space)
+            curvature = made_positive(first.curvature, first.information)
+            tolerance = _LAST_NEWTON_STEP if smooth else _TOLERANCE
+            optimum = maximise(likelihood, start, curvature, tolerance=tolerance, trusted=smooth)
+            self._on_whole[name] = TraceSolution(first.space, likelihood, optimum)
+        return self._on_whole[name]
 
     def on_sample(
         self, shapes: Sequence[Shape], constraints: Constraints | None = None
-    ) -> tuple[Solution, TraceOptimum]:
+    ) -> TraceSolution:
         """Climb from the M-step's best start, and again while a new M-step finds a better one."""
         constraints = constraints or Constraints()
         key = (name_of(shapes[0], shapes[-1]), constraints == Constraints())
         if key in self._on_sample:
             return self._on_sample[key]
         space = ParameterSpace(self.slots(shapes), constraints)
-        likelihood, is_simple = self._likelihood(self.sample, space), _is_simple(space)
-        # Under constant propensities, the expected counts of a noisy trace show little else.
-        at = self._markov if is_simple else self.on_sample([_GAMMA] * 2)[1].at
-        best = None
-        for _ in range(1 if is_simple else _ROUNDS):
-            problem = Problem([ExpectedCounts(self.sample, at)], space)
-            proposed = climb(problem, self._starts(problem, best)).optima
-            if best and proposed.value[0] < _value(problem, at.x) + _WORTHWHILE:
+        lattice = AgeLattice.memoryless() if _is_memoryless(space) else self.lattice
+        likelihood = replace(self._sample, lattice=lattice, family=family_of(space))
+        (counts, own), best = self._first_counts(space), None
+        for _ in range(1 if is_simple(space) else _ROUNDS):
+            problem = Problem([counts], space)
+            proposed = climb(problem, self._starts(space, best)).optima
+            if best and proposed.value[0] < _value(problem, best.optimum.at.x) + _WORTHWHILE:
                 break
-            if (start := likelihood(proposed.x[0], at.own)) is None:
-                raise InputError("the shape gives no distribution for this trace; choose another")
-            best = maximise(likelihood, start)
-            at = best.at
-        assert best is not None
-        self._on_sample[key] = _solution(problem, best), best
+            optimum = maximise(likelihood, likelihood.at(proposed.x[0], own))
+            best = self._on_sample[key] = TraceSolution(space, likelihood, optimum)
+            counts, own = best.counts, optimum.at.own
         return self._on_sample[key]
 
-    def _starts(self, problem: Problem, best: TraceOptimum | None) -> Floats:
-        space, slots = problem.space, problem.space.slots
+    def _first_counts(self, space: ParameterSpace) -> tuple[Objective, Floats]:
+        """Expected counts for the first M-step, and the levels and noise that go with them."""
+        x, own = self._markov.optimum.at[:2]
+        if _is_memoryless(space):
+            return self.objective, own
+        if is_simple(space):
+            aged = replace(self._sample, lattice=self.lattice)
+            return ExpectedCounts(aged, aged.at(x, own)), own
+        # Under constant propensities, the expected counts of a noisy trace show little else.
+        gamma = self.on_sample([_GAMMA] * 2)
+        return gamma.counts, gamma.optimum.at.own
+
+    def _starts(self, space: ParameterSpace, best: TraceSolution | None) -> Floats:
+        slots = space.slots
         rows = [slot.shape.starts(slot.sample) for slot in slots]
         simpler = [slot.shape.simpler() or slot.shape for slot in slots]
         if any(slot.shape.simpler() for slot in slots) and space.constraints == Constraints():
-            less = zip(slots, rows, self.on_sample(simpler)[0].values, strict=True)
+            less = zip(slots, rows, self.on_sample(simpler).solution.values, strict=True)
             rows = [
                 np.vstack(
                     (slot.shape.grown(values, slot.sample) if slot.shape.simpler() else values, own)
@@ -135,30 +172,23 @@ class TraceSearch(Search):
             ]
         n = max(map(len, rows))
         x = space.pack([own[np.arange(n) % len(own)] for own in rows])
-        return np.vstack((x, best.at.x)) if best else x
-
-    def _likelihood(self, frames: TraceLikelihood, space: ParameterSpace) -> TraceLikelihood:
-        memoryless = all(slot.shape.name == _EXPONENTIAL.name for slot in space.slots)
-        lattice = AgeLattice.memoryless() if memoryless else self.sample.lattice
-        return replace(frames, lattice=lattice, family=family_of(space))
+        return np.vstack((x, best.optimum.at.x)) if best else x
 
     def _rank(self, solution: Solution) -> Rank:
         return hides_dwell_times(solution.distributions, self.visible), *super()._rank(solution)[1:]
 
     def _favourite(self, state: str) -> Shape:
         """By the counts that the likeliest fit so far expects. It is a proposal, to be compared."""
-        solved = [each for (_, is_free), each in self._on_sample.items() if is_free]
-        aged = [at for _, (at, _, _) in solved if at.steps.shape == self._markov.steps.shape]
-        best = max([self._markov, *aged], key=lambda at: at.log_likelihood)
-        counts, i = ExpectedCounts(self.sample, best), STATES.index(state)  # type: ignore[arg-type]
+        solved, i = list(self._on_sample.values()), list(self.samples).index(state)
+        aged = [each for each in solved if not _is_memoryless(each.space)] or solved
+        counts = max(aged, key=lambda each: each.optimum.at.log_likelihood).counts
 
-        def criterion(solution: Solution) -> float:
-            space = solution.problem.space
-            features = Problem([counts], space).features(solution.optima.x)
-            size = len(space.slots[i].shape.units)
+        def criterion(found: TraceSolution) -> float:
+            features = Problem([counts], found.space).features(found.optimum.at.x[None])
+            size = len(found.space.slots[i].shape.units)
             return -2 * counts.of_state(i, features) + size * math.log(self.events)
 
-        return min((s for s, _ in solved), key=criterion).problem.space.slots[i].shape
+        return min(solved, key=criterion).space.slots[i].shape
 
 
 class _DrawnDwells(NamedTuple):
@@ -202,7 +232,8 @@ class _DrawnDwells(NamedTuple):
         return AgeLattice.reaching(self.durations.max() / frame, per_octave)
 
 
-def _is_simple(space: ParameterSpace) -> bool:
+def is_simple(space: ParameterSpace) -> bool:
+    """Whether the log-likelihood is close to a parabola, with one maximum."""
     return all(slot.shape.name in (_EXPONENTIAL.name, _GAMMA.name) for slot in space.slots)
 
 
@@ -210,6 +241,5 @@ def _value(problem: Problem, x: Floats) -> float:
     return float(problem.value(problem.features(x[None]), problem.data)[0])
 
 
-def _solution(problem: Problem, optimum: TraceOptimum) -> Solution:
-    row = optimum.at.x, optimum.at.log_likelihood, optimum.converged
-    return Solution(problem, Optimum(*(np.array([each]) for each in row)))
+def _is_memoryless(space: ParameterSpace) -> bool:
+    return all(slot.shape.name == _EXPONENTIAL.name for slot in space.slots)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from renewal import InputError
 from renewal.arguments import Floats
 from validation.idealisation.trace_model.age_lattice import AgeLattice
 from validation.idealisation.trace_model.hidden_chain import (
@@ -69,6 +70,11 @@ class Expectation(NamedTuple):
     frames: float  # that hold information
     inliers: float
 
+    @property
+    def block_sizes(self) -> Floats:
+        """In frames."""
+        return self.counts[:, :, : self.counts.shape[2] // 2 - 1].sum(axis=(1, 2))
+
 
 class DrawnPath(NamedTuple):
     """A path from the posterior, and its residuals, which the model makes independent.
@@ -118,6 +124,12 @@ class TraceLikelihood:
         ages = self.frame_rates[0][:, None] * self.lattice.nodes
         with np.errstate(all="ignore"):
             return np.array([self.lattice.steps(self.family.cumulatives(x, t)) for t in ages])
+
+    def at(self, x: Floats, own: Floats) -> Expectation:
+        """For an x that is known to be a distribution."""
+        if (found := self(x, own)) is None:
+            raise InputError("the shape gives no distribution for this trace; choose another")
+        return found
 
     def __call__(self, x: Floats, own: Floats) -> Expectation | None:
         """None where x is no distribution."""

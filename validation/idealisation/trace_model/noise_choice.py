@@ -141,8 +141,7 @@ def fit_markov(traces: Sequence[RawTrace], noise: NoiseModel, means: Floats) -> 
 
 
 def climb_from(likelihood: TraceLikelihood, x: Floats, own: Floats) -> MarkovFit:
-    start = likelihood(x, own)
-    assert start is not None
+    start = likelihood.at(x, own)
     return MarkovFit(likelihood, maximise(likelihood, start, tolerance=TOLERANCE, iterations=40))
 
 

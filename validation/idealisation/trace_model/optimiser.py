@@ -22,7 +22,10 @@ from validation.idealisation.trace_model.scaled_trace import LEAST_NOISE
 _OWN_LOW = np.array([-np.inf, 0.01, math.log(LEAST_NOISE), math.log(LEAST_NOISE), -0.95])
 _OWN_HIGH = np.array([-0.01, np.inf, np.inf, np.inf, 0.98])
 _LONGEST_STEP, _LONGEST_OWN_STEP = 1.0, 0.5
-LEAST_DAMPING, _MOST_DAMPING = 0.05, 1e9
+_LEAST_DAMPING, _MOST_DAMPING = 0.05, 1e9
+_DIFFERENCE = 1e-4
+# The least share of the information of a known path that noise is taken to leave.
+_LEAST_KEPT = 1e-3
 
 
 class TraceOptimum(NamedTuple):
@@ -40,22 +43,28 @@ def maximise(
     *,
     tolerance: float = 2e-3,
     iterations: int = 150,
+    trusted: bool = False,
 ) -> TraceOptimum:
-    """Climb until a step promises less than `tolerance`."""
+    """Climb until a step promises less than `tolerance`.
+
+    If the `curvature` is `trusted`, that last step is taken too, without another pass.
+    """
     curvature = at.information if curvature is None else curvature
     damping = 1.0
     for _ in range(iterations):
         x, own = _next_point(likelihood, at, curvature, damping)
         step = np.hstack((np.tile(x - at.x, (len(own), 1)), own - at.own))
-        if abs(np.vdot(step, at.gradient)) < 2 * tolerance or damping > _MOST_DAMPING:
+        if abs(gain := float(np.vdot(step, at.gradient)) / 2) < tolerance or damping > _MOST_DAMPING:
+            if trusted:
+                at = at._replace(x=x, own=own, log_likelihood=at.log_likelihood + gain)
             return TraceOptimum(at, curvature, True)
         trial = likelihood(x, own)
         if trial is not None:
             curvature = _updated(curvature, step, at.gradient - trial.gradient)
         if trial is not None and trial.log_likelihood > at.log_likelihood:
-            at, damping = trial, max(damping / 4, LEAST_DAMPING)
+            at, damping = trial, max(damping / 4, _LEAST_DAMPING)
         else:
-            damping = max(6 * damping, 0.3 * np.vdot(step, at.gradient) / np.vdot(step, step))
+            damping = max(6 * damping, 0.6 * gain / np.vdot(step, step))
     return TraceOptimum(at, curvature, False)
 
 
@@ -111,3 +120,35 @@ def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
     gained = change / np.sqrt(np.maximum(trust * found + (1 - trust) * along, 1e-100))
     lost = expected / np.sqrt(along)
     return curvature + gained[:, :, None] * gained[:, None] - lost[:, :, None] * lost[:, None]
+
+
+def observed_curvature(likelihood: TraceLikelihood, at: Expectation) -> Floats:
+    """Minus each trace's Hessian, from differences of the exact gradient.
+
+    The Jacobian of the steps is held, as in the Gauss-Newton method, since a knot's has kinks.
+    """
+    n, jacobian = at.x.size, at.jacobian[likelihood.frame_rates[1]]
+
+    def gradient(point: Expectation) -> Floats:
+        pull = likelihood.by_trace(likelihood.pull(point.steps, point.counts))
+        return np.hstack((np.einsum("ijk,ik->ij", jacobian, pull), point.gradient[:, n:]))
+
+    here, columns = gradient(at), at.information.copy()
+    for i in range(n + OWN - (not likelihood.noise.correlated)):
+        step = np.zeros(n + OWN)
+        upwards = i >= n or at.x[i] + _DIFFERENCE < likelihood.family.high[i]
+        step[i] = _DIFFERENCE if upwards else -_DIFFERENCE
+        if moved := likelihood(at.x + step[:n], at.own + step[n:]):
+            columns[..., i] = (here - gradient(moved)) / step[i]
+    if not likelihood.noise.correlated:
+        columns[:, -1] = at.information[:, -1]
+    return (columns + columns.transpose(0, 2, 1)) / 2
+
+
+def made_positive(curvature: Floats, known: Floats) -> Floats:
+    """In every direction, by some share of the information of a `known` path."""
+    root = np.linalg.cholesky(known + np.eye(known.shape[-1]) * (1e-2 + 1e-12 * known))
+    inverse = np.linalg.inv(root)
+    shares, axes = np.linalg.eigh(inverse @ curvature @ inverse.swapaxes(-1, -2))
+    axes = root @ axes
+    return axes * np.maximum(np.abs(shares), _LEAST_KEPT)[..., None, :] @ axes.swapaxes(-1, -2)

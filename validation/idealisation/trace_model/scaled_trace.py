@@ -16,7 +16,7 @@ Values = NDArray[np.floating]
 LEAST_NOISE = 2e-3
 _FARTHEST = 1e6
 # Frames from which first guesses are made.
-SAMPLE = 50_000
+SAMPLE = 32_000
 _PIECES = 8
 
 
