@@ -88,8 +88,10 @@ def fit_trace(
     scores = ScoreTests(sample, search.lattice)
     residuals = Residuals.of(sample.likelihood.draw(sample.optimum.at, np.random.default_rng(seed)))
     tests = {"goodness": scores.goodness_p(), "residuals": residuals.p()}
-    tests["poisson"] = tests["goodness"] if fit.shape == "exponential" else poisson_p(search, sample)
+    # Resolved dwell times answer the other questions themselves, whatever the noise is like.
     if not _are_resolved(used):
+        is_poisson = fit.shape == "exponential" and not (symmetric or fixed)
+        tests["poisson"] = tests["goodness"] if is_poisson else poisson_p(search, sample)
         tests |= {"renewal": None, "drift": scores.drift_p()}
         if len(used) > 1:
             tests["cells"] = scores.cells_p()

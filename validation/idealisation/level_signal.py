@@ -7,12 +7,14 @@ of the others.
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from renewal import ResultWarning
 from validation.idealisation.frames import MISSING, cuts_of, dwells_of_frames
 from validation.idealisation.third_level import find_third_level
 from validation.idealisation.trace_model.scaled_trace import RawTrace, Values
@@ -64,10 +66,10 @@ def idealise_levels(
     from validation.idealisation.trace_model.noise_choice import choose_noise
 
     own, shared = _find_levels(signals)
-    raw, warnings = {}, {}
+    raw, third = {}, {}
     for i, signal in signals.items():
         if two := own.get(i) or shared.get(i):
-            values, warnings[i] = _without_third_level(signal, two.levels)
+            values, third[i] = _without_third_level(signal, two.levels)
             raw[i] = RawTrace(values, signal.frame_interval, two.levels, anchored=i in shared)
         else:
             result[i] = replace(found[i], refusal=found[i].refusal or _ONE_LEVEL)
@@ -79,7 +81,7 @@ def idealise_levels(
     for i, trace in zip(raw, idealised, strict=True):
         if options.given().get("detector") == "hysteresis":
             trace = _by_hysteresis(found[i], trace, options)
-        result[i] = replace(trace, warning=warnings[i])
+        result[i] = replace(trace, warning=third[i])
     guesses.append(
         f"The levels come from the data, and so does the model of {markov.noise} (--window)."
     )
@@ -148,6 +150,14 @@ def _idealise(
     resolved = bool(
         np.median(needed) < COARSE * typical or np.median(needed) < raw[0].frame_interval
     )
+    if not resolved:
+        warnings.warn(
+            f"the noise hides any dwell time under about {np.median(needed):.2g} s, and so too "
+            "many of them: the switches that were found are not to be trusted. A fit of the raw "
+            "trace is (--method trace; in Python, give `fit` the result of `read_recording`)",
+            ResultWarning,
+            stacklevel=4,
+        )
     chances, idealised = markov.in_full(raw).chance_of_cw(at), []
     for trace, own, p_cw, time, parameters in zip(found, raw, chances, needed, at.own, strict=True):
         assert trace.signal

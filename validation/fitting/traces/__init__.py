@@ -1,1 +1,1 @@
-"""The steps of a fit of raw traces: its `search`, its `one_step_bootstrap` and its `score_tests`."""
+"""The steps of a fit of raw traces: `search`, `one_step_bootstrap` and `score_tests`."""

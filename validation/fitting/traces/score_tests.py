@@ -1,4 +1,4 @@
-"""Tests of a trace fit. All but one are score tests, with the variance that blocks of frames show."""
+"""Tests of a trace fit: mostly score tests, with the variance that blocks of frames show."""
 
 from __future__ import annotations
 
@@ -28,7 +28,9 @@ class ScoreTests:
 
     def __init__(self, found: TraceSolution, lattice: AgeLattice) -> None:
         (x, own), family = found.optimum.at[:2], found.likelihood.family
-        self._likelihood = replace(found.likelihood, lattice=lattice, family=_with_departures(family))
+        self._likelihood = replace(
+            found.likelihood, lattice=lattice, family=_with_departures(family)
+        )
         self._at = self._likelihood.at(np.append(x, np.zeros(2 * _DEPARTURES)), own)
         self._size = x.size
         is_free = np.append((x > family.low + 1e-9) & (x < family.high - 1e-9), [True] * OWN)

@@ -45,7 +45,7 @@ _VISIBLE = 2.0
 
 @dataclass(frozen=True, eq=False)
 class TraceSolution:
-    """The optimum of some shapes, on all frames or on a sample, with the least lattice they need."""
+    """The optimum of some shapes, on all frames or a sample, with the least lattice they need."""
 
     space: ParameterSpace
     likelihood: TraceLikelihood
@@ -96,9 +96,13 @@ class TraceSearch(Search):
         block = min(self._whole.block, math.ceil(_DWELLS_IN_BLOCK * dwell))
         self._sample = self._whole if sample is whole else replace(sample, block=block)
         self._markov = markov
-        self.drawn = _DrawnDwells.of(sample, sample.draw(markov.optimum.at, np.random.default_rng(0)))
+        self.drawn = _DrawnDwells.of(
+            sample, sample.draw(markov.optimum.at, np.random.default_rng(0))
+        )
         self.lattice = self.drawn.lattice(frame)
-        self.visible = Instrument(max(float(np.median(markov.detection_times(_VISIBLE))), frame / 2))
+        self.visible = Instrument(
+            max(float(np.median(markov.detection_times(_VISIBLE))), frame / 2)
+        )
         self._on_sample: dict[tuple[str, bool], TraceSolution] = {}
         self._on_whole: dict[str, TraceSolution] = {}
         samples = {
@@ -116,7 +120,9 @@ class TraceSearch(Search):
         if self._sample is self._whole:
             return first
         if (name := name_of(shapes[0], shapes[-1])) not in self._on_whole:
-            likelihood = replace(first.likelihood, traces=self._whole.traces, block=self._whole.block)
+            likelihood = replace(
+                first.likelihood, traces=self._whole.traces, block=self._whole.block
+            )
             start, smooth = likelihood.at(*first.optimum.at[:2]), is_simple(first.space)
             curvature = made_positive(first.curvature, first.information)
             tolerance = _LAST_NEWTON_STEP if smooth else _TOLERANCE

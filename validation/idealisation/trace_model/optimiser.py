@@ -54,7 +54,10 @@ def maximise(
     for _ in range(iterations):
         x, own = _next_point(likelihood, at, curvature, damping)
         step = np.hstack((np.tile(x - at.x, (len(own), 1)), own - at.own))
-        if abs(gain := float(np.vdot(step, at.gradient)) / 2) < tolerance or damping > _MOST_DAMPING:
+        if (
+            abs(gain := float(np.vdot(step, at.gradient)) / 2) < tolerance
+            or damping > _MOST_DAMPING
+        ):
             if trusted:
                 at = at._replace(x=x, own=own, log_likelihood=at.log_likelihood + gain)
             return TraceOptimum(at, curvature, True)
