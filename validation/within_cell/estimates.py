@@ -15,13 +15,12 @@ from renewal.record import STATES
 from validation.estimates.resampling_unit import resamples_cells
 from validation.fitting import Candidate, DwellTimes, Fit, Quantity
 from validation.fitting.bootstrap import Bootstrap
-from validation.fitting.optimiser import Optimum
+from validation.fitting.optimiser import Optimum, Solution
 from validation.fitting.quantity import NOT_IDENTIFIED
 from validation.fitting.summary import summarise
 from validation.within_cell import uncertainty
 from validation.within_cell.optimiser import MixedSolution
 from validation.within_cell.result import CellEstimate
-from validation.within_cell.selection import CellSearch, shapes_of
 
 _Z = 1.96
 _DIFFERENCE = 1e-4
@@ -31,16 +30,18 @@ _MODELS = 40
 class Estimates:
     """Without `resamples` no value has a CI."""
 
-    def __init__(
-        self, search: CellSearch, solution: MixedSolution, resamples: int, seed: int
-    ) -> None:
-        self._search, self._solution, self._model = search, solution, solution.model
-        self._resamples, self._seed, self._dwells = resamples, seed, search.dwells
-        self.by_cells = resamples_cells(self._dwells.record)
+    def __init__(self, solution: MixedSolution, resamples: int, seed: int) -> None:
+        self._solution, self._model = solution, solution.model
+        self._resamples, self._seed, self._dwells = (
+            resamples,
+            seed,
+            solution.model.likelihood.dwells,
+        )
+        self._by_cells = resamples_cells(self._dwells.record)
         self._x = solution.x[None, self._model.typical]
         self._covariance = np.zeros((solution.x.size,) * 2)
         if resamples:
-            self._covariance = uncertainty.covariance(solution, self.by_cells)
+            self._covariance = uncertainty.covariance(solution, self._by_cells)
             self._x = uncertainty.draws(solution, self._covariance, resamples, seed)
 
     @cached_property
@@ -50,9 +51,9 @@ class Estimates:
     def typical(self, comparison: tuple[Candidate, ...] = ()) -> Fit:
         solution = self._solution
         best = Optimum(self._x[:1], np.array([solution.value]), np.array([solution.converged]))
-        unit = "cells" if self.by_cells else "dwell times"
+        unit = "cells" if self._by_cells else "dwell times"
         return summarise(
-            self._search.pooled.solve(shapes_of(solution))._replace(optima=best),
+            Solution(self._model.pooled, best),
             Bootstrap(self._x, len(self._x) - 1, unit=unit if self._resamples else None),
             method="dwells",
             instrument=self.rescaled.instrument,
@@ -60,7 +61,8 @@ class Estimates:
             seed=self._seed,
             longest=self.rescaled.longest,
             labels=self._dwells.record.labels,
-            dwell_times=self.rescaled,
+            # A modulation lengthens the tail of the rescaled dwell times, but not the shape's.
+            dwell_times=None if solution.effects[5] else self.rescaled,
         )
 
     def resampled_models(self) -> tuple[TwoState, ...]:

@@ -102,7 +102,7 @@ def fit_within_cell(
         solution, comparison = search.choose(may_modulate, counter.searched)
     counter.search_done()
 
-    estimates = Estimates(search, solution, counter.resamples, seed)
+    estimates = Estimates(solution, counter.resamples, seed)
     typical = estimates.typical(comparison)
     typical = replace(typical, warnings=(*typical.warnings, *_warnings(dwells)))
     spread, spread_p = estimates.spread()
@@ -114,7 +114,7 @@ def fit_within_cell(
         Modulation(amplitudes, time.value) if amplitudes and time else None,
     )
     cells = estimates.cells(typical)
-    bins = bias_bins_of(search, solution, cells, counter.resamples, seed) if bias_bins else ()
+    bins = bias_bins_of(solution, cells, counter.resamples, seed) if bias_bins else ()
     found = WithinCellFit(
         typical,
         estimates.cv(typical),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from renewal.arguments import Floats
-from validation.within_cell.dwell_table import DwellTable
+from validation.within_cell.dwell_table import CellDwells, DwellTable
 from validation.within_cell.tables import SURVIVAL, LogAgeGrid
 
 # Successive terms are summed beyond this many, which bounds the memory.
@@ -56,14 +56,15 @@ class _KernelColumns(NamedTuple):
 class CellLikelihood:
     """A group of terms holds successive dwell times of one cell and state, mostly just one."""
 
-    def __init__(self, table: DwellTable, merges: bool) -> None:
-        self.table, self.merges = table, merges and bool(table.resolution.any())
+    def __init__(self, dwells: CellDwells) -> None:
+        self.dwells, self.table = dwells, (table := dwells.table)
+        self._merges = dwells.record.short_dwells == "merged" and bool(table.resolution.any())
         ended = table.low[table.ended]
         self.grid = grid = LogAgeGrid(
             max(float(ended.min()), 1e-9 * float(np.median(ended))),
             float(table.duration.max()),
             float(np.clip(_scatter(table) / _STEPS_PER_SCATTER, *_STEPS)),
-            float(np.quantile(ended, 0.1)) / 16 if self.merges else None,
+            float(np.quantile(ended, 0.1)) / 16 if self._merges else None,
         )
         place = np.arange(table.cell.size) - np.searchsorted(table.cell, table.cell)
         block = place // (2 * (1 + table.cell.size // _MOST_GROUPS))
@@ -101,7 +102,7 @@ class CellLikelihood:
             self._columns,
             grid.origin,
             grid.step,
-            self.merges,
+            self._merges,
             tables,
             np.log(means),
             widths,

@@ -8,33 +8,36 @@ import numpy as np
 
 from renewal import Propensity
 from renewal.arguments import Floats
-from validation.fitting.parameters import ParameterSpace
+from validation.fitting.problem import Problem
 from validation.within_cell.likelihood import CellLikelihood, Filtered, Rows
 
-LARGEST_SPREAD = 3.0
+_LARGEST_SPREAD = 3.0
 _LARGEST_MODULATION = 2.0
 
 
 class MixedModel:
-    """Coordinates x are those of `space`, then of the spread, then of the modulation.
+    """Coordinates x are those of the `pooled` problem, then of the spread, then of the modulation.
 
     The covariance of the log time scales is the square of the symmetric matrix of (cw, ccw, cross),
     or of (both, cross) in a symmetric fit. A spread of 0 is then an ordinary point of the search.
     The modulation has an amplitude for each state, and a log correlation time within `times`.
+    Or it is `held` at given effects, and has no coordinates.
     """
 
     def __init__(
         self,
         likelihood: CellLikelihood,
-        space: ParameterSpace,
+        pooled: Problem,
         times: tuple[float, float] | None = None,
+        held: Floats | None = None,
     ) -> None:
-        self.likelihood, self.space, self.times = likelihood, space, times
+        self.likelihood, self.pooled, self.times, self._held = likelihood, pooled, times, held
+        self.space = space = pooled.space
         n_spread = 1 + len(space.slots) if likelihood.table.cell[-1] else 0
         self.typical = slice(space.free.size)
         self.spread = slice(self.typical.stop, self.typical.stop + n_spread)
         self.modulation = slice(self.spread.stop, self.spread.stop + 3 * bool(times))
-        limits = [(-LARGEST_SPREAD, LARGEST_SPREAD)] * n_spread
+        limits = [(-_LARGEST_SPREAD, _LARGEST_SPREAD)] * n_spread
         if times:
             limits += [(-_LARGEST_MODULATION, _LARGEST_MODULATION)] * 2
             limits.append((math.log(times[0]), math.log(times[1])))
@@ -68,6 +71,8 @@ class MixedModel:
             effects[:, :3] = np.transpose([cw**2 + cross**2, ccw**2 + cross**2, cross * (cw + ccw)])
         if self.times:
             effects[:, 3:5], effects[:, 5] = x[:, -3:-1], np.exp(-x[:, -1])
+        elif self._held is not None:
+            effects[:, 3:] = self._held[3:]
         return effects
 
     def spread_coordinates(self, covariance: Floats) -> Floats:

@@ -47,13 +47,12 @@ class CellSearch:
         constraints: Constraints | None = None,
     ) -> None:
         self.dwells, constraints = dwells, constraints or Constraints()
-        self.likelihood = CellLikelihood(dwells.table, dwells.record.short_dwells == "merged")
+        self.likelihood = CellLikelihood(dwells)
         scales, self._covariance = _rough_scales(dwells)
         rescaled = DwellTimes(dwells.rescaled(scales))
         samples = prepare(rescaled, "dwells", shapes, symmetric, constraints, not shapes).samples
         objective = DwellObjective(rescaled, tuple(samples), corrected=False)
-        self.pooled = Search(objective, samples, constraints, dwell_times=rescaled)
-        self.symmetric = symmetric
+        self._pooled = Search(objective, samples, constraints, dwell_times=rescaled)
         self.is_general = not symmetric and constraints == Constraints()
         self._solved: dict[tuple[str, bool], MixedSolution] = {}
         self._rough: set[tuple[str, bool]] = set()
@@ -67,8 +66,8 @@ class CellSearch:
         """
         times = like.model.times if like else None
         if (key := (name_of(shapes[0], shapes[-1]), bool(times))) not in self._solved:
-            rough = self.pooled.solve(shapes)
-            model = MixedModel(self.likelihood, rough.problem.space, times)
+            rough = self._pooled.solve(shapes)
+            model = MixedModel(self.likelihood, rough.problem, times)
             other = self._solved.get((key[0], not times))
             starts = other.x[None, model.typical] if other else rough.optima.x
             effects = model.spread_coordinates(
@@ -104,7 +103,7 @@ class CellSearch:
         score, start = strongest_modulation(static, times)
         if score < _WORTH_FITTING:
             return static
-        model = MixedModel(static.model.likelihood, static.model.space, times)
+        model = MixedModel(static.model.likelihood, static.model.pooled, times)
         found = ascend(model, np.append(static.x, start))
         if not 2 * (found.value - static.value) > _WORTH_KEEPING:
             return static
@@ -119,7 +118,7 @@ class CellSearch:
         A modulation and a broad shape can mimic each other. So the gamma, whose width is free,
         decides on the modulation for all shapes, and the chosen one has the last word.
         """
-        events = min(sample.events for sample in self.pooled.samples.values())
+        events = min(sample.events for sample in self._pooled.samples.values())
         flexible = shape_named("gamma" if events >= 2 * _EVENTS_PER_PARAMETER else "exponential")
         like = self.solve([flexible] * 2)
         like = self.modulate(like) if may_modulate else like
@@ -180,7 +179,7 @@ class CellSearch:
                 # The next size adds two parameters, and could gain about the misfit.
                 if misfit(_name(found)) < 2 * math.log(self.dwells.events.sum()):
                     break
-        if len(self.pooled.samples) > 1:
+        if len(self._pooled.samples) > 1:
             attempt(*(self._favourite(list(tried.values()), state) for state in range(2)))
         return tried
 

@@ -105,7 +105,7 @@ def _estimates(
     model, scales, shapes = _model(4), cases.cell_scales(n, spread, rng), shapes_named("gamma")
     search = CellSearch(CellDwells(_seen(cases.cells(model, scales, _LENGTH, rng), filmed)), shapes)
     solution = search.modulate(search.solve(shapes))
-    estimates = Estimates(search, solution, settings.resamples, draw_seed(rng))
+    estimates = Estimates(solution, settings.resamples, draw_seed(rng))
     typical, peak, shift = estimates.typical(), model.peak(), scales.mean(axis=0)
     assert peak is not None
     found = estimates.cv(typical)["cw"], typical.mean_cw, typical.peak_hz, typical.peak_ratio
