@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from renewal.arguments import Floats
@@ -25,13 +27,15 @@ _DIFFERENCE = 1e-6
 def equilibrium_test(dwell_times: DwellTimes) -> float | None:
     """It does not depend on the shape that the user fitted."""
     search = prepare(dwell_times, "dwells", None, False, Constraints())
+    frame = dwell_times.instrument.frame
     events = np.array([dwell_times.events(state) for state in STATES])
     return equilibrium_p(
-        lambda *names: _regression(search.solve([shape_named(name) for name in names])), events
+        lambda *names: _regression(search.solve([shape_named(name) for name in names]), frame),
+        events,
     )
 
 
-def _regression(solution: Solution) -> Regression:
+def _regression(solution: Solution, frame: float | None) -> Regression:
     """Of the standardised excess of switches in each bin of age."""
     problem, x = solution.problem, solution.optima.x[:1]
     (objective,), slots = problem.objectives, problem.space.slots
@@ -53,6 +57,6 @@ def _regression(solution: Solution) -> Regression:
         fitted = scores(problem.features(x + _DIFFERENCE * np.eye(x.size)))
         departures, exponentials = (
             of_both_states([vary(k[0], ages, s.sample) for k, s in zip(K, slots, strict=True)])
-            for vary in (smooth_departures, added_exponentials)
+            for vary in (partial(smooth_departures, frame=frame), added_exponentials)
         )
     return Regression(excess / error, fitted, departures, exponentials)

@@ -24,6 +24,7 @@ _WEIGHT = 1e-4
 # Each departure multiplies the propensity, and needs this many switches. The first few span the
 # polynomials of Neyman's smooth test, and the later ones look at ever shorter dwell times.
 _FACTORS = {2: 15, 3: 40, 4: 120, 12: 400, 40: 2000}
+_MOST_PER_FRAME = 0.5
 _RATES = 12
 _WORTH_A_COMPONENT, _EVENTS_PER_COMPONENT, _MOST_COMPONENTS = 10, 20, 8
 
@@ -107,12 +108,18 @@ def _nearest(cone: Floats, target: Floats) -> tuple[Floats, float]:
     return nnls(cone, target, maxiter=50 * cone.shape[1])
 
 
-def smooth_departures(K: Floats, ages: Floats, sample: DwellSample) -> Floats:
-    """Rows like `K`, each with a small share of dwell times whose seen propensity is higher."""
-    factors = np.array([factor for factor, events in _FACTORS.items() if sample.events >= events])
+def smooth_departures(K: Floats, ages: Floats, sample: DwellSample, frame: float | None) -> Floats:
+    """Rows like `K`, each with a small share of dwell times whose seen propensity is higher.
+
+    Those that would mostly end within one frame cannot be told apart, and are left out.
+    """
     order = np.argsort(ages)
-    seen = np.maximum(K - np.interp(sample.shortest, ages[order], K[order]), 0)
-    return _mixed(K, K + (factors[:, None] - 1) * seen)
+    start, later = np.interp(sample.shortest + np.array([0, frame or 0]), ages[order], K[order])
+    most = max(_MOST_PER_FRAME / max(later - start, 1e-9), min(_FACTORS))
+    factors = np.array(
+        [f for f, events in _FACTORS.items() if sample.events >= events and f <= most]
+    )
+    return _mixed(K, K + (factors[:, None] - 1) * np.maximum(K - start, 0))
 
 
 def added_exponentials(K: Floats, ages: Floats, sample: DwellSample) -> Floats:

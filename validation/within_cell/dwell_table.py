@@ -14,16 +14,12 @@ from renewal.arguments import Floats
 from validation.fitting import DwellTimes, checked_dwell_times
 from validation.fitting.likelihoods.missed_events import Instrument
 
-# A seen dwell time with a missed one inside lasts a dead time, half another, and then some.
-_MERGED_AFTER = 1.5
-
 
 class DwellTable(NamedTuple):
     """Parallel arrays, by cell and then by time. `state` is 0 for CW and 1 for CCW.
 
     A dwell time ended between the ages `low` and `high`, or outlasted `low` if it is censored.
-    None shorter than `resolution` is seen. `merged_age` is the part of its duration that counts
-    for the distribution of merged dwell times, and is negative if none can be inside it.
+    None shorter than `resolution` is seen.
     """
 
     cell: NDArray[np.intp]
@@ -35,7 +31,6 @@ class DwellTable(NamedTuple):
     low: Floats
     high: Floats
     resolution: Floats
-    merged_age: Floats
 
     def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> DwellTable:
         return DwellTable(*(column[rows] for column in self))
@@ -102,7 +97,6 @@ def _tabulate(part: DwellTimes, number: Mapping[str, int]) -> DwellTable:
         low=low,
         high=high,
         resolution=np.full(low.size, resolution),
-        merged_age=(low + high) / 2 - _MERGED_AFTER * resolution,
     )
 
 

@@ -24,6 +24,7 @@ from validation.within_cell.result import CellEstimate
 
 _Z = 1.96
 _DIFFERENCE = 1e-4
+_LEAST_CV_ERROR = 2e-3
 _MODELS = 40
 
 
@@ -87,7 +88,10 @@ class Estimates:
         return Quantity(value, (value / factor, value * factor), unit)
 
     def cv(self, typical: Fit) -> dict[str, Quantity]:
-        pairs = zip((typical.model.cw, typical.model.ccw), self._log_errors[1], strict=True)
+        # Where only the time scale is free, the CV moves by the error of the tables alone.
+        of_means, errors = self._log_errors
+        errors = np.where(errors > _LEAST_CV_ERROR * of_means, errors, 0)
+        pairs = zip((typical.model.cw, typical.model.ccw), errors, strict=True)
         found = [self._around(math.sqrt(each.var()) / each.mean(), error) for each, error in pairs]
         return dict(zip(STATES, found, strict=True))
 

@@ -39,6 +39,7 @@ _LEAST_VARIANCE = 1e-8
 # Differences of a survival function have no digits below this.
 _ROUNDING = 1e-13
 _TINY = 1e-280
+_LEAST_SEEN = 0.01
 
 
 @_inline
@@ -112,10 +113,16 @@ def _first_state(belief: Floats, row: int, sign: float, log_odds: float, loading
 def _missed(tables: Floats, table: int, place: float, sd: float, step: float) -> Any:
     """The odds that a dwell time is missed, and how log(1 + odds) changes with its time scale."""
     sd = max(sd, step)
-    above = _at(tables, table, SURVIVAL, place - sd / step)
-    below = _at(tables, table, SURVIVAL, place + sd / step)
-    seen = max((above + below) / 2, 1e-3)
-    return max(1 / seen - 1, 0.0), max((below - above) / (2 * sd * seen), -0.8)
+    above = max(_at(tables, table, SURVIVAL, place - sd / step), _LEAST_SEEN)
+    below = max(_at(tables, table, SURVIVAL, place + sd / step), _LEAST_SEEN)
+    seen = math.sqrt(above * below)
+    return max(1 / seen - 1, 0.0), math.log(below / above) / (2 * sd)
+
+
+@_inline
+def _rest(tables: Floats, table: int, place: float) -> float:
+    """What remains on average of a dwell time that has reached an age, over the mean."""
+    return _at(tables, table, REMAINDER, place) / _at(tables, table, SURVIVAL, place)
 
 
 @fast_jit
@@ -123,9 +130,9 @@ def run_filter(
     dwells: Any,
     origin: float,
     step: float,
-    merges: bool,
+    dead_time: float,
     tables: Floats,
-    log_means: Floats,
+    means: Floats,
     widths: Floats,
     table_of: Any,
     effects: Floats,
@@ -134,12 +141,14 @@ def run_filter(
 ) -> None:
     """Add each row's log-likelihood to `terms`, and leave row 0's last `beliefs` for each cell.
 
-    `tables` start at the log age `origin`. A row has a table for each state, and the `effects`
-    (var u_cw, var u_ccw, their covariance, a_cw, a_ccw, 1/τ). All rows share the quadrature
-    rule of row 0, so that differences between them are smooth.
+    `tables` start at the log age `origin`, and their merged dwell times are for `dead_time`. A
+    row has a table for each state, and the `effects` (var u_cw, var u_ccw, their covariance, a_cw,
+    a_ccw, 1/τ). All rows share the quadrature rule of row 0, so that their differences are smooth.
     """
     rows, per_step = len(effects), 1 / step
-    belief = np.zeros((rows, 9))
+    belief, rests = np.zeros((rows, 9)), np.zeros(len(tables))
+    for table in range(len(tables) if dead_time > 0 else 0):
+        rests[table] = _rest(tables, table, (math.log(dead_time) - origin) * per_step)
     for j in range(dwells.cell.size):
         state, group, resolution = dwells.state[j], dwells.group[j], dwells.resolution[j]
         is_cw, aged, ended = 1.0 - state, dwells.aged[j], dwells.ended[j]
@@ -160,7 +169,7 @@ def run_filter(
                     belief,
                     row,
                     sign,
-                    sign * (log_means[own] - log_means[other]),
+                    sign * math.log(means[own] / means[other]),
                     sign * (loading - other_loading),
                 )
             elif effects[row, 5] > 0 and not is_first:
@@ -173,29 +182,31 @@ def run_filter(
             # Missed dwell times of the other state lengthen this one, and so couple the two.
             log_age, odds, coupling = dwells.log_age[j], 0.0, 0.0
             merged, merged_place, nearer, further = MERGED, 0.0, 0.0, 0.0
-            if merges and resolution > 0:
+            if dead_time > 0 and resolution > 0:
                 w = _mean(belief, row, 1 - is_cw, is_cw, other_loading)
                 sd = math.sqrt(_covariances(belief, row, 1 - is_cw, is_cw, other_loading)[3])
                 odds, coupling = _missed(tables, other, (limit - w) * per_step, sd, step)
                 # In units of the true mean: what follows the dead time, and what merging adds.
-                place = (limit - v) * per_step
-                rest = _at(tables, own, REMAINDER, place) / _at(tables, own, SURVIVAL, place)
-                added = odds * (1 + resolution / 2 * math.exp(-v - log_means[own]))
+                scale, rest = math.exp(v), _rest(tables, own, (limit - v) * per_step)
+                added = odds * (1 + resolution / (2 * scale * means[own]))
+                # The tables are for one dead time, and hold a missed dwell time of half of that.
+                merged_age = dwells.age[j] - resolution - (resolution - dead_time * scale) / 2
                 if aged:
                     log_age -= math.log1p(added / rest)
                 elif not ended:
                     beyond = max(math.exp(log_age) - resolution, 0.0)
                     log_age = math.log(resolution + beyond / (1 + added / rest))
-                elif dwells.merged_weight[j] > 0:
+                elif merged_age > 0:
                     i, capped = 0, min(odds, MERGED_ODDS[-1])
                     while capped > MERGED_ODDS[i + 1]:
                         i += 1
                     share = (capped - MERGED_ODDS[i]) / (MERGED_ODDS[i + 1] - MERGED_ODDS[i])
-                    weight = odds / (1 + odds) * dwells.merged_weight[j]
+                    weight = odds / (1 + odds) * dwells.per_log_age[j] / merged_age
                     merged, nearer, further = MERGED + i, weight * (1 - share), weight * share
                     # This stretch makes the mean of the merged dwell times exact.
-                    stretch = math.log((1 + rest + added) / (2 + capped))
-                    merged_place = (dwells.log_merged_age[j] - stretch - v - origin) * per_step
+                    pair = 1 + dead_time / (2 * means[own])
+                    stretch = (rest + pair + added) / (rests[own] + pair * (1 + capped))
+                    merged_place = (math.log(merged_age / stretch) - v - origin) * per_step
 
             covariances = _covariances(
                 belief,

@@ -93,7 +93,7 @@ def fit_within_cell(
     shapes = checked_shapes(shape, symmetric, constraints)
     counter, seed = Progress(progress, resamples), count("the seed", seed)
     dwells = CellDwells(record_of(record))
-    search = CellSearch(dwells, shapes, symmetric, constraints)
+    search = CellSearch(dwells, shapes, symmetric, constraints, cautious=not shapes)
     may_modulate = modulation and search.modulation_times is not None
     if shapes:
         solution, comparison = search.solve(shapes), ()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,8 @@ _TIME_RATIO = 4
 
 def departures_from(solution: MixedSolution, *, of_equilibrium: bool = False) -> Regression:
     """The terms are a martingale, so the information is the sum of their squared scores."""
-    smooth = _scores(solution, smooth_departures)
+    frame = solution.model.likelihood.dwells.pooled.instrument.frame
+    smooth = _scores(solution, partial(smooth_departures, frame=frame))
     exponentials = _scores(solution, added_exponentials) if of_equilibrium else smooth[:, :0]
     return Regression(np.ones(len(smooth)), solution.scores, smooth, exponentials)
 

@@ -49,8 +49,8 @@ class _KernelColumns(NamedTuple):
     resolution: Floats
     log_age: Floats
     log_width: Floats
-    log_merged_age: Floats
-    merged_weight: Floats
+    age: Floats
+    per_log_age: Floats
 
 
 class CellLikelihood:
@@ -58,13 +58,15 @@ class CellLikelihood:
 
     def __init__(self, dwells: CellDwells) -> None:
         self.dwells, self.table = dwells, (table := dwells.table)
-        self._merges = dwells.record.short_dwells == "merged" and bool(table.resolution.any())
+        limited = table.resolution[
+            (table.resolution > 0) & (dwells.record.short_dwells == "merged")
+        ]
         ended = table.low[table.ended]
         self.grid = grid = LogAgeGrid(
             max(float(ended.min()), 1e-9 * float(np.median(ended))),
             float(table.duration.max()),
             float(np.clip(_scatter(table) / _STEPS_PER_SCATTER, *_STEPS)),
-            float(np.quantile(ended, 0.1)) / 16 if self._merges else None,
+            float(np.median(limited)) if limited.size else 0.0,
         )
         place = np.arange(table.cell.size) - np.searchsorted(table.cell, table.cell)
         block = place // (2 * (1 + table.cell.size // _MOST_GROUPS))
@@ -72,7 +74,6 @@ class CellLikelihood:
         _, first, group = np.unique(key, return_index=True, return_inverse=True)
         self.group_cell, self.group_state = table.cell[first], table.state[first]
         log_width = np.log(table.high / table.low)
-        merged_age = np.maximum(table.merged_age, grid.ages[0])
         per_log_age = np.divide(
             table.high - table.low, log_width, out=table.low.copy(), where=log_width > 1e-9
         )
@@ -86,8 +87,8 @@ class CellLikelihood:
             resolution=table.resolution,
             log_age=np.log(table.low) + table.ended * log_width / 2,
             log_width=np.maximum(log_width, grid.step),
-            log_merged_age=np.log(merged_age),
-            merged_weight=per_log_age / merged_age * (table.merged_age > 0),
+            age=(table.low + table.high) / 2,
+            per_log_age=per_log_age,
         )
 
     def __call__(self, rows: Rows) -> Filtered:
@@ -102,9 +103,9 @@ class CellLikelihood:
             self._columns,
             grid.origin,
             grid.step,
-            self._merges,
+            grid.dead_time,
             tables,
-            np.log(means),
+            means,
             widths,
             np.ascontiguousarray(rows.table_of),
             np.ascontiguousarray(rows.effects),

@@ -16,7 +16,8 @@ from validation.fitting.fit_records import prepare
 from validation.fitting.identifiability import hides_dwell_times
 from validation.fitting.likelihoods.dwell_times import DwellObjective
 from validation.fitting.model_selection import Search
-from validation.fitting.parameters import Constraints
+from validation.fitting.parameters import Constraints, ParameterSpace
+from validation.fitting.problem import Problem
 from validation.within_cell.dwell_table import CellDwells
 from validation.within_cell.hypotheses import departures_from, strongest_modulation
 from validation.within_cell.likelihood import CellLikelihood
@@ -34,9 +35,10 @@ _QUICKEST_MODULATION = 2
 
 
 class CellSearch:
-    """Fits of one record. Each starts from a pooled fit to the roughly rescaled dwell times.
+    """Fits of one record. Their starts come from the roughly rescaled dwell times.
 
     `shapes` are None if they are to be chosen. Too few switches for them raise InputError.
+    A `cautious` search allows no exponential component that is mostly unseen.
     """
 
     def __init__(
@@ -45,15 +47,17 @@ class CellSearch:
         shapes: Sequence[Shape] | None,
         symmetric: bool = False,
         constraints: Constraints | None = None,
+        cautious: bool = False,
     ) -> None:
         self.dwells, constraints = dwells, constraints or Constraints()
         self.likelihood = CellLikelihood(dwells)
         scales, self._covariance = _rough_scales(dwells)
         rescaled = DwellTimes(dwells.rescaled(scales))
-        samples = prepare(rescaled, "dwells", shapes, symmetric, constraints, not shapes).samples
+        samples = prepare(rescaled, "dwells", shapes, symmetric, constraints, cautious).samples
         objective = DwellObjective(rescaled, tuple(samples), corrected=False)
         self._pooled = Search(objective, samples, constraints, dwell_times=rescaled)
-        self.is_general = not symmetric and constraints == Constraints()
+        self.is_general = not (symmetric or (cautious and self.likelihood.grid.dead_time))
+        self.is_general &= constraints == Constraints()
         self._solved: dict[tuple[str, bool], MixedSolution] = {}
         self._rough: set[tuple[str, bool]] = set()
 
@@ -66,10 +70,10 @@ class CellSearch:
         """
         times = like.model.times if like else None
         if (key := (name_of(shapes[0], shapes[-1]), bool(times))) not in self._solved:
-            rough = self._pooled.solve(shapes)
-            model = MixedModel(self.likelihood, rough.problem, times)
             other = self._solved.get((key[0], not times))
-            starts = other.x[None, model.typical] if other else rough.optima.x
+            pooled, starts = self._starts(shapes)
+            model = MixedModel(self.likelihood, pooled, times)
+            starts = other.x[None, model.typical] if other else starts
             effects = model.spread_coordinates(
                 like.covariance + 1e-3 * np.eye(2) if like else self._covariance
             )
@@ -83,6 +87,17 @@ class CellSearch:
             self._rough.remove(key)
             self._solved[key] = ascend(*self._solved[key][:2])
         return self._solved[key]
+
+    def _starts(self, shapes: Sequence[Shape]) -> tuple[Problem, Floats]:
+        """Only a shape that may have several maxima is worth a pooled search."""
+        pooled = self._pooled
+        if any(len(shape.units) > 2 or shape.kinks for shape in shapes):
+            problem, optima = pooled.solve(shapes)
+            return problem, optima.x
+        space = ParameterSpace(pooled.slots(shapes), pooled.constraints)
+        rows = [slot.shape.starts(slot.sample) for slot in space.slots]
+        rows = [np.resize(own, (max(map(len, rows)), own.shape[1])) for own in rows]
+        return Problem([pooled.objective], space), space.pack(rows)
 
     @cached_property
     def modulation_times(self) -> tuple[float, float] | None:

@@ -10,7 +10,7 @@ from renewal.arguments import Floats
 from validation.fitting.likelihoods.missed_events import CELLS
 
 # The kinds of table: the survival of a dwell time, that of what remains of one met at a random
-# moment, and for each of the odds of a miss the density of the sum of two or more.
+# moment, and for each of the odds of a miss the density of those with missed ones inside.
 SURVIVAL, REMAINDER, MERGED = range(3)
 MERGED_ODDS = np.array([0.0, 0.25, 0.7, 1.6, 4.0])
 # How far the tables reach beyond the data, in the logarithm.
@@ -21,24 +21,26 @@ _LAST_LEVEL = 600.0
 class LogAgeGrid:
     """Log ages `step` apart, around dwell times from `shortest` to `longest`.
 
-    Sums of dwell times are tabulated only if a `finest` width is given for their lattice.
+    Merged dwell times are tabulated for one `dead_time`, over which the missed ones are taken to
+    be spread evenly. The filter shifts and stretches that table to suit each cell.
     """
 
-    def __init__(self, shortest: float, longest: float, step: float, finest: float | None) -> None:
+    def __init__(self, shortest: float, longest: float, step: float, dead_time: float) -> None:
         self.origin, self.step = math.log(shortest) - _MARGIN, step
         self.log_ages = np.arange(self.origin, math.log(longest) + _MARGIN, step)
         self.ages = np.exp(self.log_ages)
-        self._sums = _SumLattice(self.log_ages, finest) if finest else None
+        self.dead_time = dead_time
+        self._merged = _MergedLattice(self.log_ages, dead_time) if dead_time else None
 
     def tables(self, K: Floats) -> tuple[Floats, Floats]:
         """From rows of K at `ages`: the tables by row, kind and age, and each row's mean."""
-        tables = np.empty((len(K), MERGED + MERGED_ODDS.size * bool(self._sums), self.ages.size))
+        tables = np.empty((len(K), MERGED + MERGED_ODDS.size * bool(self._merged), self.ages.size))
         tables[:, SURVIVAL] = survival = np.exp(-np.minimum(K, _LAST_LEVEL))
         beyond = self._integrals(K, survival, 1)
         means = beyond[:, 0] + self.ages[0] * survival[:, 0]
         tables[:, REMAINDER] = beyond / means[:, None]
-        if self._sums:
-            tables[:, MERGED:] = self._sums.densities(survival)
+        if self._merged:
+            tables[:, MERGED:] = self._merged.densities(survival)
         return tables, means
 
     def log_moments(self, K: Floats) -> tuple[Floats, Floats]:
@@ -61,37 +63,44 @@ class LogAgeGrid:
         return self.step / max(2 * float(np.linalg.norm(np.diff(roots))), 1e-9)
 
 
-class _SumLattice:
+class _MergedLattice:
     """Convolution needs even steps in the age itself, so the tables go to a lattice and back."""
 
-    def __init__(self, log_ages: Floats, finest: float) -> None:
+    def __init__(self, log_ages: Floats, dead_time: float) -> None:
         from validation.fitting.likelihoods import lattice
 
         self._lattice, ratio = lattice, lattice.COARSENING
-        reach = log_ages[-1] - _MARGIN / 2 - math.log(finest * CELLS)
+        shared = CELLS // ratio
+        reach = log_ages[-1] - _MARGIN / 2 - math.log(ratio * dead_time)
         self._levels = max(math.ceil(reach / math.log(ratio)), 0) + 1
-        steps, counts = finest * float(ratio) ** np.arange(self._levels)[:, None], np.arange(CELLS)
-        own = (counts >= CELLS // ratio) | (steps == finest)
-        self._there = _Interpolation(log_ages, np.log(steps * (counts + 0.5))[own])
+        steps = dead_time / shared * float(ratio) ** np.arange(self._levels)[:, None]
+        counts = np.arange(CELLS)
+        own = (counts >= shared) | (steps == steps[0])
+        middles = (steps * (counts + 0.5))[own]
+        self._there = _Interpolation(log_ages, np.log(np.append(middles, dead_time)))
+        missed = np.maximum(1 - middles / dead_time, 0)
+        self._ends = 1 / (1 + np.maximum(MERGED_ODDS, 1e-4))
+        others = self._ends[:, None] + (1 - self._ends[:, None]) * missed
+        self._others = lattice.spread(others, self._levels, CELLS)
         # The mass between two cells lies at their common edge.
-        self._edges = np.flatnonzero(own & (counts > 0))
-        known = np.log((steps * counts).ravel()[self._edges])
+        beyond = (steps * counts - dead_time).ravel()
+        self._edges = np.flatnonzero(own.ravel() & (beyond > steps[0] / 2))
+        self._per_log_age = beyond[self._edges] / steps.repeat(CELLS)[self._edges]
+        known = np.log(beyond[self._edges])
         self._back = _Interpolation(known, log_ages)
         self._fade = np.exp(2 * np.minimum(log_ages - known[0], 0)) * (log_ages < known[-1])
 
     def densities(self, survival: Floats) -> Floats:
-        """Per unit of log age, of two dwell times and a geometric number more."""
-        one = self._lattice.spread(self._there(survival), self._levels, CELLS)
-        one = np.repeat(one, MERGED_ODDS.size, axis=0)
-        ends = np.tile(1 / (1 + np.maximum(MERGED_ODDS, 1e-4)), len(survival))
-        # One or more dwell times, joined by missed ones that take no time.
-        instant = np.empty_like(one)
-        instant[:] = ends[:, None, None]
-        joined = self._lattice.drop_short(one, np.ones_like(ends), instant, ends)
-        sums = (joined - instant * one).reshape(len(one), -1)
-        masses = np.maximum(sums[:, self._edges - 1] - sums[:, self._edges], 0)
-        densities = self._back(masses * (self._edges % CELLS)) * self._fade / (1 - ends[:, None])
-        return densities.reshape(len(survival), MERGED_ODDS.size, -1)
+        """Of the log time past the dead time, for a seen dwell time with missed ones inside."""
+        n, sampled = len(survival), self._there(survival).repeat(MERGED_ODDS.size, axis=0)
+        own, long = self._lattice.spread(sampled, self._levels, CELLS), sampled[:, -1].copy()
+        ends = np.tile(self._ends, n)
+        seen = self._lattice.drop_short(own, long, np.tile(self._others, (n, 1, 1)), ends)
+        whole = np.minimum(own.reshape(len(own), -1) / long[:, None], 1)
+        merged = (seen.reshape(whole.shape) - ends[:, None] * whole) / (1 - ends[:, None])
+        masses = np.maximum(merged[:, self._edges - 1] - merged[:, self._edges], 0)
+        densities = self._back(masses * self._per_log_age) * self._fade
+        return densities.reshape(n, MERGED_ODDS.size, -1)
 
 
 class _Interpolation:
