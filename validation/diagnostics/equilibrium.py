@@ -8,7 +8,7 @@ compared with the data as the instrument would see it.
 from __future__ import annotations
 
 from validation.diagnostics.diagnostic import Diagnostic, Evidence, Finding, decide
-from validation.fitting.equilibrium_fit import equilibrium_test
+from validation.fitting import equilibrium_test
 
 
 def _test(evidence: Evidence) -> Finding:

@@ -14,8 +14,7 @@ from renewal import Gamma, Record, TwoState
 from renewal.families.registry import shapes_named
 from validation.diagnostics.verdicts import LEVEL
 from validation.estimates.instrument import impose_dead_time, sample_frames
-from validation.fitting import DwellTimes
-from validation.fitting.equilibrium_fit import equilibrium_test
+from validation.fitting import DwellTimes, equilibrium_test
 from validation.studies.calibration import cases
 from validation.studies.calibration.trial import (
     COVERAGE,
