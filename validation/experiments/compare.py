@@ -115,6 +115,8 @@ def compare(
     )
     notes[:0] = _limits(conditions)
     doses = [dose for c in conditions for dose in _doses(c, samples[c.name], films[c.name])]
+    if progress:
+        progress(1.0)
     for note in notes:
         warnings.warn(note, ResultWarning, stacklevel=2)
     return Experiment(conditions, differences(samples), tuple(doses), aligned, tuple(notes), seed)
