@@ -86,7 +86,7 @@ def signal_limits(signal: Signal) -> tuple[float, float]:
     if signal.quantity == "state" or not values.size:
         return -0.15, 1.15
     if signal.quantity == "speed":
-        reach = 1.2 * float(np.quantile(np.abs(values), 0.99)) or 1
+        reach = 1.35 * float(np.quantile(np.abs(values), 0.95)) or 1
         return -reach, reach
     low, high = np.quantile(values, [0.001, 0.999]).tolist()
     margin = 0.08 * (high - low) or 1
