@@ -135,7 +135,8 @@ def _nodes(bins: FrequencyBins, cycle: float) -> Floats:
     """Close enough for a spline to follow a peak and the ripples of a sharp knot."""
     lowest, top = min(bins.edges[0], 1 / cycle) / 4, max(bins.edges[-1], 10 / cycle)
     edges = np.unique(bin_edges(lowest, top, cycle / 2, cycle, irregularity=0.02)[:-1])
-    middles = (edges[1:] + edges[:-1])[edges[1:] * cycle > 0.5] / 2
+    middles = (edges[1:] + edges[:-1]) / 2
+    middles = middles[(middles * cycle > 0.5) & (middles * cycle < 8)]
     widening = np.exp(np.cumsum(np.geomspace(0.01, 0.5, 24)))
     return np.unique(np.concatenate((lowest / widening[::4][1:], edges, middles, top * widening)))
 
