@@ -1,5 +1,6 @@
 from .model.config import load_parameters as load_parameters
 from .model.parameters import Filament as Filament
+from .model.parameters import Lab as Lab
 from .model.parameters import Load as Load
 from .model.parameters import Motor as Motor
 from .model.parameters import Parameters as Parameters

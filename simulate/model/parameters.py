@@ -16,6 +16,13 @@ from renewal import InputError
 CONFIG_VERSION = 1
 MAX_STATORS = 12
 WINDOW_SHAPES = ("triangle", "cosine", "box")
+_BOLTZMANN, _PROTON_CHARGE = 1.380649e-2, 1.602176634e-1  # in pN nm per K, and per mV
+_LAB_SOURCES = {
+    "motor.stators": "lab.stators",
+    "motor.delta_g": "lab.pmf_mv",
+    "filament.stiffness": "lab.filament_stiffness_pn_nm",
+    "load.friction": "lab.bead_diameter_um, lab.orbit_radius_um or lab.viscosity_mpa_s",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -204,6 +211,96 @@ class Load:
             )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Lab:
+    """A bead assay in a laboratory's units, from which `Parameters` makes ordinary parameters.
+
+    As the paper advises, a motor of N stators is modelled as one stator whose torques count N
+    times. The model so feels the bead's drag and the filament's stiffness divided by N.
+
+    Parameters
+    ----------
+    bead_diameter_um : float
+        The bead's diameter, in µm.
+    orbit_radius_um : float
+        The distance of the bead's centre from the motor's axis, in µm.
+    viscosity_mpa_s : float
+        The medium's viscosity at its temperature, in mPa s (cP).
+    temperature_c : float
+        The temperature in °C. It sets kT, and changes neither the viscosity nor any rate.
+    pmf_mv : float, optional
+        The proton motive force in mV, of either sign. By default `motor.delta_g` is kept.
+    filament_stiffness_pn_nm : float, optional
+        The torsional stiffness of the linkage, in pN nm/rad². By default `filament.stiffness`
+        is kept.
+    stators : int
+        The number of stators, N.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    >>> from simulate import Lab, Parameters
+    >>> lab = Lab(bead_diameter_um=1, orbit_radius_um=0.2, viscosity_mpa_s=0.96, stators=10)
+    >>> round(lab.drag_pn_nm_s, 2), round(Parameters(lab=lab).load.friction, 4)
+    (3.38, 0.0826)
+    >>> round(40 * lab.torque_unit_pn_nm)
+    1636
+    """
+
+    bead_diameter_um: float = 1.0
+    orbit_radius_um: float = 0.2
+    viscosity_mpa_s: float = 0.96
+    temperature_c: float = 23.0
+    pmf_mv: float | None = None
+    filament_stiffness_pn_nm: float | None = None
+    stators: int = 1
+
+    def __post_init__(self) -> None:
+        # The bounds also catch a value in nm, m, Pa s, K or V.
+        _check(self, "bead_diameter_um", 0.01, 20)
+        _check(self, "orbit_radius_um", 0, 20)
+        _check(self, "viscosity_mpa_s", 0.1, 1e4)
+        _check(self, "temperature_c", -20, 120)
+        _check(self, "stators", 1, 30, whole=True)
+        if self.pmf_mv is not None:
+            size = abs(number("lab.pmf_mv", self.pmf_mv))
+            object.__setattr__(self, "pmf_mv", number("the size of lab.pmf_mv", size, 1, 1000))
+        if self.filament_stiffness_pn_nm is not None:
+            _check(self, "filament_stiffness_pn_nm", 0, exclusive=True)
+
+    @property
+    def kt_pn_nm(self) -> float:
+        """The thermal energy kT, in pN nm."""
+        return _BOLTZMANN * (self.temperature_c + 273.15)
+
+    @property
+    def torque_unit_pn_nm(self) -> float:
+        """The motor's torque in pN nm for each kT/rad of the model: N kT."""
+        return self.stators * self.kt_pn_nm
+
+    @property
+    def drag_pn_nm_s(self) -> float:
+        """The bead's drag in pN nm s/rad, far from a wall: 8πηa³ for its spin, 6πηar² its orbit."""
+        radius, orbit = self.bead_diameter_um / 2, self.orbit_radius_um
+        # 1 mPa s µm³ is 1 pN nm s.
+        return math.pi * self.viscosity_mpa_s * radius * (8 * radius**2 + 6 * orbit**2)
+
+    @property
+    def ordinary_values(self) -> dict[str, float]:
+        """The parameters that this section sets, by "section.key", in the model's units."""
+        unit = self.torque_unit_pn_nm
+        values = {"motor.stators": 1, "load.friction": self.drag_pn_nm_s / unit}
+        if self.pmf_mv is not None:
+            values["motor.delta_g"] = 2 * _PROTON_CHARGE * self.pmf_mv / self.kt_pn_nm
+        if self.filament_stiffness_pn_nm is not None:
+            values["filament.stiffness"] = self.filament_stiffness_pn_nm / unit
+        return values
+
+
 @dataclass(frozen=True)
 class Parameters:
     """The whole mechanical model. The defaults are those of van Albada et al. (2009).
@@ -216,11 +313,13 @@ class Parameters:
         The polymorphic wells.
     load : Load
         The bead, or a constant torque.
+    lab : Lab, optional
+        The experiment in a laboratory's units. It sets its `ordinary_values` in the other three.
 
     Raises
     ------
     InputError
-        If a section is not of its class.
+        If a section is not of its class, or a value contradicts `lab`.
 
     Examples
     --------
@@ -235,11 +334,19 @@ class Parameters:
     motor: Motor = field(default_factory=Motor)
     filament: Filament = field(default_factory=Filament)
     load: Load = field(default_factory=Load)
+    lab: Lab | None = None
 
     def __post_init__(self) -> None:
         for name, kind in _SECTIONS.items():
-            if not isinstance(getattr(self, name), kind):
-                raise InputError(f"{name} is {getattr(self, name)!r}; give a {kind.__name__}")
+            section = getattr(self, name)
+            if not (isinstance(section, kind) or (kind is Lab and section is None)):
+                raise InputError(f"{name} is {section!r}; give a {kind.__name__}")
+        for key, made in self.lab.ordinary_values.items() if self.lab else ():
+            name, attribute = key.split(".")
+            section = getattr(self, name)
+            if getattr(section, attribute) != getattr(_SECTIONS[name], attribute):
+                _require_as_made(key, getattr(section, attribute), made)
+            object.__setattr__(self, name, replace(section, **{attribute: made}))
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The parameters as plain JSON values.
@@ -252,6 +359,7 @@ class Parameters:
         return {
             section: {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
             for section, values in asdict(self).items()
+            if values is not None
         }
 
     @classmethod
@@ -270,7 +378,7 @@ class Parameters:
         Raises
         ------
         InputError
-            If a key is unknown or a value is out of its range.
+            If a key is unknown, or a value is out of its range or contradicts `lab`.
         """
         return cls().with_values(flatten(sections))
 
@@ -289,17 +397,35 @@ class Parameters:
         Raises
         ------
         InputError
-            If a key is unknown or a value is out of its range.
+            If a key is unknown, or a value is out of its range or contradicts `lab`.
         """
         changes: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
         for key, value in values.items():
             section, name = known_key(key).split(".")
             changes[section][name] = value
-        return Parameters(**{s: replace(getattr(self, s), **new) for s, new in changes.items()})
+        in_lab = changes.pop("lab")
+        lab = replace(self.lab or Lab(), **in_lab) if in_lab else self.lab
+        outdated = self.lab.ordinary_values if self.lab else {}
+        for key, made in lab.ordinary_values.items() if lab else ():
+            section, name = key.split(".")
+            if name in changes[section]:
+                _require_as_made(key, changes[section][name], made)
+            elif key in outdated:
+                changes[section][name] = made
+        sections = {name: replace(getattr(self, name), **new) for name, new in changes.items()}
+        return Parameters(**sections, lab=lab)
 
 
-_SECTIONS = {"motor": Motor, "filament": Filament, "load": Load}
+_SECTIONS = {"motor": Motor, "filament": Filament, "load": Load, "lab": Lab}
 KEYS = tuple(f"{section}.{f.name}" for section, kind in _SECTIONS.items() for f in fields(kind))
+
+
+def _require_as_made(key: str, given: Any, made: float) -> None:
+    if not (isinstance(given, Real) and math.isclose(given, made, rel_tol=1e-9)):
+        raise InputError(
+            f"{key} is {given!r}, but the [lab] section makes it {made:.4g}; leave {key} out and "
+            f"use {_LAB_SOURCES[key]}, or leave out the whole [lab] section"
+        )
 
 
 def known_key(key: str) -> str:
@@ -309,6 +435,8 @@ def known_key(key: str) -> str:
         return tidy
     name = tidy.rpartition(".")[2]
     near = [known for known in KEYS if known.endswith(f".{name}")]
+    # A key of the lab ends in its unit, which is easily left off.
+    near = [known for known in KEYS if known.startswith(f"{tidy}_")] or near
     near = near or difflib.get_close_matches(tidy, KEYS, n=1, cutoff=0.55)
     remedy = f"did you mean {' or '.join(near)}?" if near else f"choose from {', '.join(KEYS)}"
     raise InputError(f"there is no parameter {key!r}; {remedy}")
@@ -319,7 +447,7 @@ def flatten(sections: Mapping[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for section, content in sections.items():
         if str(section).lower() == "version":
-            if content != CONFIG_VERSION:
+            if content not in (CONFIG_VERSION, str(CONFIG_VERSION)):
                 raise InputError(
                     f"the config has version {content!r}, and this motorswitch reads version "
                     f"{CONFIG_VERSION}; upgrade motorswitch to read a newer one"
@@ -328,7 +456,10 @@ def flatten(sections: Mapping[str, Any]) -> dict[str, Any]:
             values |= {f"{section}.{name}": value for name, value in content.items()}
         else:
             values[section] = content
-    return {known_key(key): value for key, value in values.items()}
+    known = [known_key(key) for key in values]
+    if twice := [key for key in known if known.count(key) > 1]:
+        raise InputError(f"{twice[0]} is given twice, in different spellings; keep one")
+    return dict(zip(known, values.values(), strict=True))
 
 
 def number(
