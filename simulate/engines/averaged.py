@@ -31,6 +31,7 @@ from simulate.engines.lanes import (
     new_state,
 )
 from simulate.engines.simd import (
+    fast_exp,
     inlined,
     kernel,
     log_event,
@@ -44,21 +45,46 @@ from simulate.model.physics import Array, Wells, jump_exponent, well_torque
 from simulate.solvers.load_table import load_table
 from simulate.solvers.steady_state import steady_state
 
-_NODES = 4097
+_NODES = 2049
 _SLICE = 400_000  # steps
 _SMOOTH = 0.2  # the share of a relaxation time, or of an e-fold of the tables, in one step
 _STEEP = 4.0  # the e-folds that a fast jump rate may gain in one step, at three sigma
-_SPEED, _SPEED_1, _SPEED_2, _SPREAD, _SPREAD_1, _SPREAD_2, _RATE, _RATE_1, _STEP = range(9)
+_PAIRS = 64  # of normal numbers that are drawn at once
+_LOG_NEVER = -40.0
+# The columns of the table. With k for the stiffness and z for a normal number, a step h of the
+# Itô-Taylor scheme twists the filament by
+#     (SPEED + (BEND + k STIFF_BEND + CURL k h) k h + SKEW k (z² - 1)) h
+#     + (KICK + (WIDEN + k STIFF_WIDEN) k h) √h z
+# the way that the state drives. Each step waits for the last, so all that can be is tabulated.
+_N_COLUMNS = 17
+(
+    _SPEED,  # at which the rotor gains on the bead
+    _SPEED_1,  # its growth from one node to the next
+    _SPREAD,  # the twist's diffusion coefficient
+    _BEND,
+    _STIFF_BEND,
+    _CURL,  # of third order, for the long steps of a filament that winds freely
+    _KICK,
+    _WIDEN,
+    _STIFF_WIDEN,
+    _SKEW,
+    _RATE,
+    _RATE_1,
+    _STEP,
+    _ROOT_STEP,
+    _REACH,  # the travel in a step, at three sigma
+    _BEAD_KICK,  # the part of the bead's noise that is common with the winding's
+    _LOAD,
+) = range(_N_COLUMNS)
 
 
 class WindingTables(NamedTuple):
-    """`table` is [cw, node, column] over loads within ±`limit`; suffixes count derivatives."""
+    """`table` is [cw, node and column] over loads within ±`limit`; `mobility` is the bead's."""
 
     table: Array
     limit: float
     wells: Wells
     mobility: float
-    longest_step: float
 
 
 @dataclass(frozen=True)
@@ -69,35 +95,14 @@ class Averaged:
     @classmethod
     def of(cls, parameters: Parameters, dt: float | None) -> Averaged:
         """`dt` caps the step."""
-        table, load = np.zeros((2, _NODES, _STEP + 1)), parameters.load
-        if load.kind == "constant":
-            # A slack filament on a fixed bead. Nothing depends on the winding: any step is exact.
-            for rows, cw in zip(table, (False, True), strict=True):
-                steady = steady_state(parameters.motor, load.torque, cw=cw)
-                rows[:, [_SPEED, _SPREAD]] = 2 * math.pi * steady.speed_hz, steady.diffusion
-                rows[:, [_RATE, _STEP]] = steady.switch_rate, 1 / max(steady.switch_rate, 1e-6)
-            return cls(WindingTables(table, 1.0, Wells.slack(), 0.0, dt or 1e300))
-
-        wells = Wells.of(parameters)
+        viscous = parameters.load.kind == "viscous"
+        mobility, table = viscous / parameters.load.friction, np.zeros((2, _NODES, _N_COLUMNS))
         for rows, cw in zip(table, (False, True), strict=True):
-            source = load_table(parameters, cw)
-            loads = np.linspace(-source.limit, source.limit, _NODES)
-            rows[:, _SPEED] = source.speed(loads)
-            rows[:, _SPREAD] = source.diffusion(loads) + 1 / load.friction
-            rows[:, _RATE] = source.switch_rate(loads)
-            for column in (_SPEED, _SPEED_1, _SPREAD, _SPREAD_1, _RATE):
-                rows[:, column + 1] = np.gradient(rows[:, column], loads)
-            e_fold = 1 / np.abs(source.spline(loads, nu=1)[:, 1:]).max()
-            e_fold = min(e_fold, source.limit / 4) / wells.stiffnesses.max()
-            relaxation = np.abs(rows[:, _SPEED_1]).max() + 1 / load.friction
-            paces = (
-                np.full(_NODES, relaxation * wells.stiffnesses.max()),
-                np.abs(rows[:, _SPEED] - loads / load.friction) / e_fold,
-                2 * rows[:, _SPREAD] / (_SMOOTH * e_fold**2),
-                rows[:, _RATE],
-            )
-            rows[:, _STEP] = _SMOOTH / np.max(paces, axis=0)
-        return cls(WindingTables(table, source.limit, wells, 1 / load.friction, dt or 1e300))
+            (_fill_viscous if viscous else _fill_constant)(rows, parameters, cw)
+            rows[:, _STEP] = np.minimum(rows[:, _STEP], dt or math.inf)
+            _fill_scheme(rows, mobility)
+        wells = Wells.of(parameters) if viscous else Wells.slack()
+        return cls(WindingTables(table.reshape(2, -1), table[0, -1, _LOAD], wells, mobility))
 
     def start(self, slow: Array, seeds: Sequence[np.random.SeedSequence]) -> State:
         return new_state(slow, seeds)
@@ -106,37 +111,108 @@ class Averaged:
         self, state: State, stops: Array, max_events: int, detail: int
     ) -> tuple[NDArray[np.void], Array]:
         events, samples = np.empty((max_events, len(EVENT_FIELDS))), np.empty((len(stops), N_SLOW))
+        slow, rng, normals = state["slow"].ravel(), state["rng"].ravel(), np.empty(2 * _PAIRS, "f4")
         n_events, n_samples = _advance(
-            self.model, state["slow"].ravel(), state["rng"].ravel(), stops, samples, events, detail
+            self.model, slow, rng, normals, stops, samples, events, detail
         )
         if n_events < 0:
             raise InputError(
                 f"the filament's torque left the averaged engine's range of ±{self.model.limit:.0f}"
-                " kT/rad; simulate with the heun engine"
+                " kT/rad; simulate with the metropolis engine"
             )
         return events[:n_events].copy().view(EVENT)[:, 0], samples[:n_samples, :, None]
 
 
+def _fill_constant(rows: Array, parameters: Parameters, cw: bool) -> None:
+    """A slack filament on a fixed bead. Nothing depends on the winding: any step is exact."""
+    steady = steady_state(parameters.motor, parameters.load.torque, cw=cw)
+    rows[:, _LOAD] = np.linspace(-1, 1, _NODES)
+    rows[:, [_SPEED, _SPREAD]] = 2 * math.pi * steady.speed_hz, steady.diffusion
+    rows[:, [_RATE, _STEP]] = steady.switch_rate, 1 / max(steady.switch_rate, 1e-6)
+
+
+def _fill_viscous(rows: Array, parameters: Parameters, cw: bool) -> None:
+    source, mobility = load_table(parameters, cw), 1 / parameters.load.friction
+    rows[:, _LOAD] = loads = np.linspace(-source.limit, source.limit, _NODES)
+    rows[:, _SPEED] = source.speed(loads) - mobility * loads
+    rows[:, _SPREAD] = source.diffusion(loads) + mobility
+    rows[:, _RATE] = source.switch_rate(loads)
+    stiffest = np.max(parameters.filament.stiffness)
+    slopes = np.maximum(np.abs(source.spline(loads, nu=1)[:, 1:]).max(axis=1), 4 / source.limit)
+    e_folds = 1 / (stiffest * np.maximum(slopes, slopes.max() / 2.5))  # in rad
+    paces = (
+        np.full(_NODES, np.abs(np.gradient(rows[:, _SPEED], loads)).max() * stiffest),
+        np.abs(rows[:, _SPEED]) / e_folds,
+        2 * rows[:, _SPREAD] / (_SMOOTH * e_folds.min() ** 2),
+        rows[:, _RATE],
+    )
+    rows[:, _STEP] = _SMOOTH / np.max(paces, axis=0)
+
+
+def _fill_scheme(rows: Array, mobility: float) -> None:
+    """The columns that follow from load, speed, spread, rate and step."""
+    loads, speed, spread, step = rows[:, [_LOAD, _SPEED, _SPREAD, _STEP]].T
+    speed_1, spread_1 = np.gradient([speed, spread], loads[1] - loads[0], axis=1)
+    speed_2, spread_2 = np.gradient([speed_1, spread_1], loads[1] - loads[0], axis=1)
+    rows[:, [_SPEED_1, _RATE_1]] = np.gradient(rows[:, [_SPEED, _RATE]], axis=0)
+    rows[:, _BEND], rows[:, _STIFF_BEND] = speed * speed_1 / 2, spread * speed_2 / 2
+    rows[:, _CURL] = speed * (speed_1**2 + speed * speed_2) / 6
+    rows[:, _KICK] = kick = np.sqrt(2 * spread)
+    rows[:, _WIDEN] = kick * (speed_1 / 2 + speed * spread_1 / (4 * spread))
+    rows[:, _STIFF_WIDEN], rows[:, _SKEW] = kick * spread_2 / 4, spread_1 / 2
+    rows[:, _ROOT_STEP], rows[:, _BEAD_KICK] = np.sqrt(step), 2 * mobility / kick
+    rows[:, _REACH] = np.abs(speed) * step + 3 * kick * np.sqrt(step)
+
+
 @inlined
-def _jump(wells: Wells, log_prefactor: float, well: int, target: int, winding: float) -> Any:
-    """The log of a jump's rate, its derivative in the winding, and the rate."""
-    if target < 0 or target >= len(wells.centres):
+def _jump_terms(wells: Wells, well: int, target: int, sign: float) -> tuple[float, float, float]:
+    """The log of a jump's rate is quadratic in the twist: its value, slope and curvature at 0."""
+    if not (wells.jump_rate and 0 <= target < len(wells.centres)):
         return -1e3, 0.0, 0.0
-    log_rate = log_prefactor + jump_exponent(wells, well, target, winding)
-    steepness = 0.5 * (well_torque(wells, target, winding) - well_torque(wells, well, winding))
-    return log_rate, steepness, math.exp(min(log_rate, 300.0)) if log_rate > -40 else 0.0
+    centre = wells.centres[well]
+    return (
+        math.log(wells.jump_rate) + jump_exponent(wells, well, target, centre),
+        -0.5 * sign * well_torque(wells, target, centre),
+        0.5 * (wells.stiffnesses[well] - wells.stiffnesses[target]),
+    )
 
 
 @inlined
-def _before_jump(jump: Any, step: float, drift: float, spread: float, log_pace: float) -> float:
-    """`step`, cut to what resolves the growth of a jump's rate."""
-    log_rate, steepness, rate = jump
+def _jump(terms: tuple[float, float, float], twist: float) -> tuple[float, float]:
+    """The log of a jump's rate, and its derivative in the twist."""
+    level, slope, bend = terms
+    return level + twist * (slope + 0.5 * bend * twist), slope + bend * twist
+
+
+@inlined
+def _rate(log_rate: float) -> float:
+    # A call to the library's exp would make every step save its registers.
+    return np.float64(fast_exp(np.float32(log_rate))) if log_rate > _LOG_NEVER else 0.0
+
+
+@inlined
+def _before_jump(jump: tuple[float, float], root: float, row: Array, log_pace: float) -> float:
+    """The root of a step, cut to what resolves the growth of a jump's rate."""
+    log_rate, steepness = jump
+    if log_rate + abs(steepness) * row[_REACH] < log_pace + _STEEP:
+        return root
     room = _STEEP + max(log_pace - log_rate, 0.0)
-    carried, shaken = max(steepness * drift, 0.0), 18 * spread * steepness**2
-    left = room - carried * step
-    if left < 0 or left * left < shaken * step:
-        step = (2 * room / (math.sqrt(shaken) + math.sqrt(shaken + 4 * carried * room))) ** 2
-    return 1 / rate if rate * step > 1 else step
+    carried, shaken = max(steepness * row[_SPEED], 0.0), 3 * row[_KICK] * abs(steepness)
+    return min(root, 2 * room / (shaken + math.sqrt(shaken * shaken + 4 * carried * room)))
+
+
+@inlined
+def _draw_normals(rng: Any, normals: Any) -> None:
+    """In bulk, since only the generator is serial."""
+    for n in range(_PAIRS):
+        normals[n], normals[_PAIRS + n] = two_uniforms(random_bits(rng, 0, 1))
+    for n in range(_PAIRS):
+        normals[n], normals[_PAIRS + n] = two_normals(normals[n], normals[_PAIRS + n])
+
+
+@inlined
+def _normal(rng: Any) -> float:
+    return np.float64(two_normals(*two_uniforms(random_bits(rng, 0, 1)))[0])
 
 
 @kernel
@@ -144,92 +220,103 @@ def _advance(
     model: WindingTables,
     slow: Array,
     rng: Any,
+    normals: Any,
     stops: Array,
     samples: Array,
     events: Array,
     detail: int,
 ) -> tuple[int, int]:
-    table, limit, wells, mobility, longest_step = model
+    """Within one state and well, `twist` is counted the way that the state drives."""
+    table, limit, wells, mobility = model
     time, winding, bead, hazard = slow[TIME], slow[WINDING], slow[BEAD], slow[HAZARD]
     sign, well = slow[SIGN], int(slow[WELL])
-    log_prefactor = math.log(wells.jump_rate) if wells.jump_rate else -1e300
-    log_pace = -math.log(table[0, _NODES // 2, _STEP])
-    spacing = 2 * limit / (_NODES - 1)
-    per_spacing = 1 / spacing
+    log_pace = -math.log(table[0, _NODES // 2 * _N_COLUMNS + _STEP])
     n_events = n_samples = n_steps = 0
-    # The step just taken, whose hazard needs the rates at its end.
-    step = moved = bead_moved = noise = bead_noise = was_switch = was_down = was_up = 0.0
-    while True:
-        torque, stiffness = well_torque(wells, well, winding), wells.stiffnesses[well]
-        if not abs(torque) <= limit:
-            return -1, 0
-        node = int((sign * torque + limit) * per_spacing + 0.5)
-        row, off = table[int(sign < 0), node], sign * torque + limit - node * spacing
-        switch = row[_RATE] + row[_RATE_1] * off
-        down = _jump(wells, log_prefactor, well, well - 1, winding)
-        up = _jump(wells, log_prefactor, well, well + 1, winding)
+    unshown = 0.0  # the variance of the bead's own noise, which is drawn only when it is shown
+    while True:  # from one event to the next
+        rows, centre, k = table[int(sign < 0)], wells.centres[well], wells.stiffnesses[well]
+        down_terms, up_terms = (
+            _jump_terms(wells, well, well - 1, sign),
+            _jump_terms(wells, well, well + 1, sign),
+        )
+        twist, nodes_per_rad = sign * (centre - winding), k * (_NODES - 1) / (2 * limit)
+        stop = stops[n_samples] if n_samples < len(stops) and n_events < len(events) else -1.0
+        # The step just taken, whose hazard needs the rates at its end.
+        step = moved = noise = bead_moved = bead_noise = own = was_switch = was_down = was_up = 0.0
+        while True:
+            place = _NODES / 2 + nodes_per_rad * twist
+            if not 0 <= place < _NODES:
+                return -1, 0
+            row, off = (
+                rows[np.uint64(np.int64(place) * _N_COLUMNS) :],
+                place - 0.5 - np.floor(place),
+            )
+            switch = row[_RATE] + row[_RATE_1] * off
+            down_jump, up_jump = _jump(down_terms, twist), _jump(up_terms, twist)
+            down, up = _rate(down_jump[0]), _rate(up_jump[0])
+            was, total = was_switch + was_down + was_up, switch + down + up
+            if 0.5 * (was + total) * step > hazard:
+                break
+            hazard -= 0.5 * (was + total) * step
+            was_switch, was_down, was_up = switch, down, up
 
-        was, total = was_switch + was_down + was_up, switch + down[2] + up[2]
-        if 0.5 * (was + total) * step > hazard:
-            # Go back along a Brownian bridge to where the linear rate used up the hazard.
-            used = hazard / step
-            share = 2 * used / (was + math.sqrt(max(was * was + 2 * (total - was) * used, 0.0)))
-            back = max(1 - share, 0.0)
-            first, second = two_normals(*two_uniforms(random_bits(rng, 0, 1)))
-            time -= back * step
-            winding += math.sqrt(share * back) * noise * first - back * moved
-            bead += math.sqrt(share * back) * bead_noise * second - back * bead_moved
-            pick = uniform(random_bits(rng, 0, 1)) * (back * was + share * total)
-            pick -= back * was_switch + share * switch
-            kind = SWITCH if pick < 0 else JUMP
-            if kind == SWITCH:
-                sign = -sign
-            elif pick < back * was_down + share * down[2] or well == len(wells.centres) - 1:
-                well = max(well - 1, 0)
+            if time >= stop or n_steps >= _SLICE:
+                bead, unshown = bead + math.sqrt(unshown) * _normal(rng), 0.0
+                winding = centre - sign * twist
+                while n_samples < len(stops) and time >= stops[n_samples]:
+                    _store(samples[n_samples], time, winding, bead, sign, well, hazard)
+                    n_samples += 1
+                if n_steps >= _SLICE or n_events == len(events) or n_samples == len(stops):
+                    _store(slow, time, winding, bead, sign, well, hazard)
+                    return n_events, n_samples
+                stop = stops[n_samples]
+            if n_steps % (2 * _PAIRS) == 0:
+                _draw_normals(rng, normals)
+            z = np.float64(normals[n_steps % (2 * _PAIRS)])
+            n_steps += 1
+
+            root = _before_jump(down_jump, row[_ROOT_STEP], row, log_pace)
+            root = _before_jump(up_jump, root, row, log_pace)
+            step = root * root
+            if max(down, up) * step > 1 or time + step > stop:
+                step = min(step, 1 / max(down, up, 1e-300))
+                step, time = min(step, stop - time), min(time + step, stop)
+                root = math.sqrt(step)
             else:
-                well += 1
-            hazard, step = -math.log(uniform(random_bits(rng, 0, 1))), 0.0
-            if kind <= detail:
-                _store(slow, time, winding, bead, sign, well, hazard)
-                log_event(events, n_events, kind, slow, 0, 1)
-                n_events += 1
-            continue
-        hazard -= 0.5 * (was + total) * step
-        was_switch, was_down, was_up = switch, down[2], up[2]
+                time += step
 
-        while n_samples < len(stops) and time >= stops[n_samples]:
-            _store(samples[n_samples], time, winding, bead, sign, well, hazard)
-            n_samples += 1
-        n_steps += 1
-        if n_steps > _SLICE or n_events == len(events) or n_samples == len(stops):
+            speed = row[_SPEED] + row[_SPEED_1] * off
+            bend = row[_BEND] + k * row[_STIFF_BEND] + row[_CURL] * (k * step)
+            noise = row[_KICK] + (row[_WIDEN] + k * row[_STIFF_WIDEN]) * (k * step)
+            drift = speed + row[_SKEW] * (k * (z * z - 1)) + bend * (k * step)
+            moved = drift * step + noise * (root * z)
+            noise, bead_noise = noise * root, -sign * root * row[_BEAD_KICK]
+            bead_moved = bead_noise * z + sign * mobility * k * step * (twist + 0.5 * moved)
+            own = max(2 * mobility * step - bead_noise * bead_noise, 0.0)
+            twist, bead, unshown = twist + moved, bead + bead_moved, unshown + own
+
+        # Go back along a Brownian bridge to where the linear rate used up the hazard.
+        used = hazard / step
+        share = 2 * used / (was + math.sqrt(max(was * was + 2 * (total - was) * used, 0.0)))
+        back = max(1 - share, 0.0)
+        bridge = math.sqrt(share * back) * _normal(rng)
+        time, winding = time - back * step, centre - sign * (twist + bridge * noise - back * moved)
+        bead, unshown = bead + bridge * bead_noise - back * bead_moved, unshown - back * own
+        pick = uniform(random_bits(rng, 0, 1)) * (back * was + share * total)
+        pick -= back * was_switch + share * switch
+        kind = SWITCH if pick < 0 else JUMP
+        if kind == SWITCH:
+            sign = -sign
+        elif pick < back * was_down + share * down or well == len(wells.centres) - 1:
+            well = max(well - 1, 0)
+        else:
+            well += 1
+        hazard = -math.log(uniform(random_bits(rng, 0, 1)))
+        if kind <= detail:
+            bead, unshown = bead + math.sqrt(unshown) * _normal(rng), 0.0
             _store(slow, time, winding, bead, sign, well, hazard)
-            return n_events, n_samples
-
-        # dw = drift dt + √(2 spread) dW, and the load falls by `gain` for each rad of winding.
-        gain = sign * stiffness
-        speed = row[_SPEED] + off * (row[_SPEED_1] + 0.5 * off * row[_SPEED_2])
-        drift = mobility * torque - sign * speed
-        drift_1 = stiffness * (row[_SPEED_1] + off * row[_SPEED_2] - mobility)
-        drift_2 = -gain * stiffness * row[_SPEED_2]
-        spread = row[_SPREAD] + off * row[_SPREAD_1]
-        spread_1, spread_2 = -gain * row[_SPREAD_1], gain * gain * row[_SPREAD_2]
-
-        step = min(row[_STEP], longest_step)
-        step = _before_jump(down, step, drift, spread, log_pace)
-        step = _before_jump(up, step, drift, spread, log_pace)
-        step, time = min(step, stops[n_samples] - time), min(time + step, stops[n_samples])
-
-        first, second = two_normals(*two_uniforms(random_bits(rng, 0, 1)))
-        widening = 2 * spread * drift_1 + drift * spread_1 + spread * spread_2
-        noise = math.sqrt(max(step * (2 * spread + step * widening), 0.0))
-        moved = step * (drift + 0.5 * step * (drift * drift_1 + spread * drift_2))
-        moved += noise * first + 0.5 * step * spread_1 * (first * first - 1)
-        # The bead's noise is a part of the winding's.
-        bead_noise, common = math.sqrt(2 * mobility * step), min(mobility / spread, 1.0)
-        bead_moved = bead_noise * (math.sqrt(common) * first + math.sqrt(1 - common) * second)
-        bead_moved += mobility * step * (torque - 0.5 * stiffness * moved)
-        winding += moved
-        bead += bead_moved
+            log_event(events, n_events, kind, slow, 0, 1)
+            n_events += 1
 
 
 @inlined

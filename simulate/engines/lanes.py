@@ -1,4 +1,4 @@
-"""What both engines are to the rest: replicas in lanes, advanced a short slice at a time."""
+"""What the engines are to the rest: replicas in lanes, advanced a short slice at a time."""
 
 from __future__ import annotations
 

@@ -15,14 +15,13 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from renewal.support.jit import FAST_MATH, fast_jit
-from simulate.engines import lanes as lane_layout
+from renewal.support.jit import FAST_MATH, jit
 from simulate.engines.lanes import BEAD, SIGN, TIME, WELL, WINDING
 from simulate.model import physics
 from simulate.model.physics import HALF, ONE, quarter_sine
 
-_SOURCES = (physics.__file__, lane_layout.__file__, __file__)
-_DIGEST = hashlib.sha256(b"".join(Path(name).read_bytes() for name in _SOURCES)).hexdigest()[:12]
+_SOURCES = (Path(physics.__file__), *sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _SOURCES)).hexdigest()[:12]
 
 _LN2, _LOG2_E = np.float32(math.log(2)), np.float32(1 / math.log(2))
 _EXP = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in range(7))
@@ -32,10 +31,10 @@ _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile an engine's loop."""
+    """Compile an engine's loop, without reference counts: it may allocate nothing."""
     # numba names its cache after the function, and would miss an edit to the shared files.
     function.__qualname__ += f"_{_DIGEST}"
-    return fast_jit(function)
+    return jit(function, fastmath=FAST_MATH, _nrt=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -72,10 +71,15 @@ def uniform(bits: Any) -> float:
 
 
 @inlined
+def unit_uniform(bits: Any) -> Any:
+    """A float32 in (0, 1], from the upper 31 bits."""
+    return (np.float32(np.int32(bits >> np.uint64(33))) + HALF) * _PER_31_BITS
+
+
+@inlined
 def two_uniforms(bits: Any) -> tuple[Any, Any]:
     """Two float32, in (0, 1] and in [-1, 1]."""
-    radial = (np.float32(np.int32(bits >> np.uint64(33))) + HALF) * _PER_31_BITS
-    return radial, np.float32(np.int32(bits)) * _PER_31_BITS
+    return unit_uniform(bits), np.float32(np.int32(bits)) * _PER_31_BITS
 
 
 @inlined

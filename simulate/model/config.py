@@ -45,7 +45,7 @@ def load_parameters(
     Warns
     -----
     ResultWarning
-        If a value such as 1,5 is read as 1.5 for a key that also takes a list, or the file is empty.
+        If a value such as 1,5 is read as 1.5 for a key that takes lists, or the file is empty.
 
     Examples
     --------

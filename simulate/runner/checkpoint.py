@@ -59,8 +59,8 @@ def load_checkpoint(path: Path) -> Checkpoint:
 
 def require_same_run(path: Path, saved: dict[str, Any], request: dict[str, Any]) -> None:
     old, new = _settings(saved), _settings(request)
-    for key, value in new.items():
-        if old.get(key) != value:
+    for key in new | old:
+        if old.get(key) != (value := new.get(key)):
             raise InputError(
                 f"{path} is the checkpoint of another run: its {key} is {old.get(key)}, not "
                 f"{value}. Repeat that run's settings, or delete the file to start again"

@@ -119,13 +119,15 @@ def sample_path(
             f"samples; change either to get from 1 to {_MAX_SAMPLES:,}"
         )
     if hops and engine == "averaged":
-        raise InputError("the averaged engine has no hops to log; use the heun engine")
+        raise InputError(
+            "the averaged engine has no hops to log; use the metropolis or heun engine"
+        )
     parameters, seed = Parameters() if parameters is None else parameters, choose_seed(seed)
-    plan = make_plan(parameters, "heun" if hops else engine, dt, resolution=interval / 100)
+    plan = make_plan(parameters, engine, dt, resolution=interval / 100, hops=hops)
     if at_switch:
         require_switching(plan)
-    if plan.warning:
-        warnings.warn(plan.warning, ResultWarning, stacklevel=2)
+    for warning in plan.warnings:
+        warnings.warn(warning, ResultWarning, stacklevel=2)
     compile_kernels(plan)
     state = start_lanes(plan, np.random.SeedSequence(seed), at_switch=at_switch)
     if not (plan.pilot and at_switch):

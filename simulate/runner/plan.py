@@ -5,23 +5,26 @@ from __future__ import annotations
 import math
 import sys
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from renewal import InputError
-from simulate.engines import heun_step as step
+from simulate.engines import step_size as step
 from simulate.engines.lanes import N_SLOW, SIGN, SWITCH, TIME, WELL, WINDING, Engine, State
 from simulate.model.parameters import Motor, Parameters, number
 from simulate.model.physics import Array, Wells, switch_prefactor
-from simulate.solvers.averaging_error import averaging_failure
+from simulate.solvers.averaging_error import AveragingFailure, averaging_failure
 from simulate.solvers.fokker_planck import UnsolvableError
 from simulate.solvers.load_table import stall_bound
 from simulate.solvers.steady_state import steady_state
 
-ENGINES = ("auto", "averaged", "heun")
-_RESOLVING_STEP = 1e-6  # s; a shorter step can only be meant for heun
+ENGINES = ("auto", "averaged", "metropolis", "heun")
+_RESOLVING_STEP = 1e-6  # s; a shorter step can only be meant to resolve the hops
 _SLICE_EVENTS = 4096
+_LONGEST_DWELL, _MOST_STEPS = 1e5, 1e11  # that a request for switches waits for; in s, in steps
 _HOOK_IN_USE = threading.Lock()
 
 
@@ -42,13 +45,27 @@ class Plan:
     burn_time: float
     burn_switches: int
     pilot: Plan | None = None
-    warning: str | None = None
+    warnings: tuple[str, ...] = ()
+    failure: AveragingFailure | None = None
+
+    @property
+    def is_resolved(self) -> bool:
+        return self.name != "averaged"
 
 
 def make_plan(
-    parameters: Parameters, engine: str, dt: float | None, resolution: float = math.inf
+    parameters: Parameters,
+    engine: str,
+    dt: float | None,
+    *,
+    resolution: float = math.inf,
+    hops: bool = False,
+    begun: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """`resolution` is the timing error that a sample may have, in s."""
+    """`resolution` is the timing error that a sample may have, in s, and `hops` asks to see them.
+
+    A run that was `begun` with some "engine" and "dt" keeps them where the choice is open.
+    """
     if not isinstance(parameters, Parameters):
         raise InputError(
             f"the parameters are a {type(parameters).__name__}; give a Parameters, such as "
@@ -59,7 +76,7 @@ def make_plan(
     dt = None if dt is None else number("dt", dt, 0, exclusive=True)
     failure = averaging_failure(parameters)
     if failure and engine == "averaged":
-        raise InputError(f"the averaged engine does not apply: {failure}. Use the heun engine")
+        raise InputError(f"the averaged engine does not apply: {failure.reason}. {failure.remedy}")
     hopping, settling, mean_dwells = _time_scales(parameters)
 
     pilot = None
@@ -67,27 +84,41 @@ def make_plan(
         from simulate.engines.averaged import Averaged
 
         reason = "averaging holds: the stators relax faster than the twist changes or they switch"
-        resolve = engine == "heun" or (engine == "auto" and dt is not None and dt < _RESOLVING_STEP)
+        wanted = hops or (dt is not None and dt < _RESOLVING_STEP)
+        resolve = wanted if engine == "auto" else engine != "averaged"
         cap = None if resolve else dt
         averaged = Averaged.of(parameters, cap)
         pilot = Plan(parameters, averaged, "averaged", reason, cap, mean_dwells, 50 * settling, 20)
         if not resolve:
             return pilot
 
-    from simulate.engines.heun import Heun
+    from simulate.engines.resolved import Resolved
 
-    dt = dt or step.default_step(parameters)
+    if engine != "auto" or not (failure or dt):
+        reason = "it was asked for" if engine != "auto" else "the hops were asked for"
+    else:
+        reason = failure.reason if failure else f"dt = {dt:g} s resolves the hops"
+    if begun and begun.get("engine") in step.METHODS and engine in ("auto", begun["engine"]):
+        engine, dt = begun["engine"], dt or number("the checkpoint's dt", begun.get("dt"), 0)
+    elif engine == "auto":
+        engine = "metropolis" if dt else step.faster_method(parameters)
+    dt = dt or min(step.default_step(parameters, engine), resolution / 2)
+    cautions = [step.step_warning(parameters, engine, dt)]
+    # A bead is a sign that a real experiment is meant.
+    if failure and failure.jammed and parameters.load.kind == "viscous":
+        cautions.append(f"{failure.reason}. {failure.remedy}")
     return Plan(
         parameters,
-        Heun.of(parameters, dt, resolution),
-        "heun",
-        "it was asked for" if engine == "heun" else failure or f"dt = {dt:g} s resolves the hops",
+        Resolved.of(parameters, engine, dt, resolution),
+        engine,
+        reason,
         dt,
         mean_dwells,
         burn_time=2 * (hopping if pilot else settling),
         burn_switches=0,
         pilot=pilot,
-        warning=step.step_warning(parameters, dt),
+        warnings=tuple(filter(None, cautions)),
+        failure=failure,
     )
 
 
@@ -130,19 +161,26 @@ def burn_in(plan: Plan, state: State, *, at_switch: bool) -> None:
 def require_switching(plan: Plan) -> None:
     """Refuse to wait for switches that will not come."""
     longest = max(plan.mean_dwells)
+    steps = longest / plan.dt if plan.is_resolved and plan.dt else 0
+    if longest <= _LONGEST_DWELL and steps <= _MOST_STEPS:
+        return
+    if plan.failure and plan.failure.jammed and plan.parameters.motor.switch_rate:
+        raise InputError(
+            f"{plan.failure.reason}, and their switches would take too long to simulate. "
+            f"{plan.failure.remedy}"
+        )
     state = "CW" if plan.mean_dwells[1] > plan.mean_dwells[0] else "CCW"
-    if longest > 1e5:
+    if longest > _LONGEST_DWELL:
         wait = "for ever" if longest > 1e200 else f"for about {longest:.1g} s"
         raise InputError(
             f"this motor practically never switches: it stays {state} {wait}. Raise "
             "motor.switch_rate, bring motor.cw_preference nearer to 0, or ask for a duration"
         )
-    if plan.name == "heun" and plan.dt and longest > 1e11 * plan.dt:
-        raise InputError(
-            f"this motor stays {state} for about {longest:.1g} s, or {longest / plan.dt:.1g} steps "
-            f"of {plan.dt:g} s, and the heun engine waits for at most 1e+11 (it runs because "
-            f"{plan.reason}). Raise motor.switch_rate, or ask for a duration"
-        )
+    raise InputError(
+        f"this motor stays {state} for about {longest:.1g} s, or {steps:.1g} steps of "
+        f"{plan.dt:g} s, and the {plan.name} engine waits for at most {_MOST_STEPS:g} (it runs "
+        f"because {plan.reason}). Raise motor.switch_rate, or ask for a duration"
+    )
 
 
 def _first_state(plan: Plan, seed: np.random.SeedSequence, at_switch: bool) -> Array:

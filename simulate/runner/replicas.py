@@ -132,7 +132,7 @@ class Group:
 
     def _patience(self) -> float:
         """The silence of all lanes after which no switch is to be expected any more."""
-        floor = 10 if self.plan.name == "heun" else 1e5
+        floor = 10 if self.plan.is_resolved else 1e5
         return max(100 * max(self.plan.mean_dwells), 2 * self.plan.burn_time, floor)
 
     def _claim_dwells(self, events: NDArray[np.void]) -> None:
@@ -176,7 +176,7 @@ def make_groups(plan: Plan, seed: int, switches: int | None, duration: float | N
     lanes = plan.engine.lanes
     dwell = sum(plan.mean_dwells) / 2
     size = switches or (duration or 0) / dwell
-    if plan.name == "heun":  # two groups for two cores, even if that shortens the traces
+    if plan.is_resolved:  # two groups for two cores, even if that shortens the traces
         per_lane = max(32, 8 * plan.burn_time / dwell)
         wanted = max(size / (per_lane * lanes), 2 if duration or size > lanes else 1)
     else:

@@ -77,8 +77,9 @@ def simulate(
         The simulated time in s, in all replicas together, in place of `switches`.
     seed : int, optional
         One seed gives one record, whatever the number of workers. By default one is drawn.
-    engine : {"auto", "averaged", "heun"}
-        "auto" averages over the rotor where that holds, and else resolves every hop.
+    engine : {"auto", "averaged", "metropolis", "heun"}
+        "auto" averages over the rotor where that holds. Elsewhere it resolves every hop, with
+        Metropolis steps where they are faster than the paper's Heun steps.
     dt : float, optional
         The time step in s; for the averaged engine, the longest. By default it is chosen from
         the parameters.
@@ -106,7 +107,8 @@ def simulate(
     Warns
     -----
     ResultWarning
-        If `dt` is too coarse, or the replicas are too short for plain means of dwell times.
+        If `dt` is too coarse, rigid stators jam one another, or the replicas are too short for
+        plain means of dwell times.
 
     Examples
     --------
@@ -127,7 +129,8 @@ def simulate(
     saved = load_checkpoint(path) if path and path.exists() else None
     seed = choose_seed(saved.request.get("seed") if saved and seed is None else seed)
 
-    plan = make_plan(Parameters() if parameters is None else parameters, engine, dt)
+    parameters = Parameters() if parameters is None else parameters
+    plan = make_plan(parameters, engine, dt, begun=saved.request if saved else None)
     if switches:
         require_switching(plan)
     request = describe(plan, seed) | {"switches": switches, "duration": duration}
@@ -137,8 +140,8 @@ def simulate(
         require_same_run(path, saved.request, request)
         for group, arrays in zip(groups, saved.groups, strict=True):
             group.restore(arrays)
-    if plan.warning:
-        warnings.warn(plan.warning, ResultWarning, stacklevel=2)
+    for warning in plan.warnings:
+        warnings.warn(warning, ResultWarning, stacklevel=2)
 
     def save() -> None:
         if path:
@@ -154,7 +157,7 @@ def simulate(
         raise Interrupted(_record(groups, metadata | {"interrupted": True})) from None
     record = _record(groups, metadata)
     assert record is not None
-    for warning in record.metadata["warnings"][bool(plan.warning) :]:
+    for warning in record.metadata["warnings"][len(plan.warnings) :]:
         warnings.warn(warning, ResultWarning, stacklevel=2)
     if path:
         path.unlink(missing_ok=True)
@@ -174,7 +177,7 @@ def describe(plan: Plan, seed: int) -> dict[str, Any]:
         "engine_reason": plan.reason,
         "dt": plan.dt,
         "version": VERSION,
-        "warnings": [plan.warning] if plan.warning else [],
+        "warnings": list(plan.warnings),
     }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -17,10 +18,33 @@ from simulate.solvers.steady_state import converged, speed_scale
 
 TOLERANCE = 0.02
 _STATES = (False, True)
+_MANY_STATORS = 4
 
 
-def averaging_failure(parameters: Parameters) -> str | None:
+class AveragingFailure(NamedTuple):
+    """`jammed` says that the cause is the number of rigid stators."""
+
+    reason: str
+    remedy: str
+    jammed: bool
+
+
+def averaging_failure(parameters: Parameters) -> AveragingFailure | None:
     """Why the averaged model does not describe these parameters, or None if it does."""
+    stators, reason = parameters.motor.stators, _reason(parameters)
+    if reason is None:
+        return None
+    if stators < _MANY_STATORS:
+        return AveragingFailure(reason, "Simulate with the metropolis or heun engine", False)
+    return AveragingFailure(
+        f"{stators} rigidly anchored stators jam one another, as those of a real motor do not",
+        f"For a real motor, set lab.stators={stators} in place of motor.stators: the [lab] "
+        "section scales the torques of one stator, as the paper advises",
+        True,
+    )
+
+
+def _reason(parameters: Parameters) -> str | None:
     motor, load = parameters.motor, parameters.load
     try:
         if load.kind == "constant":

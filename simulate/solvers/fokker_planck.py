@@ -31,7 +31,7 @@ _DIGITS = 6
 
 
 class UnsolvableError(InputError):
-    """The steady state is beyond the solver, though the heun engine may still run the motor."""
+    """The steady state is beyond the solver, though a resolved engine may still run the motor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ def make_grid(motor: Motor, cw: bool, refinement: int) -> PhaseGrid:
             f"the steady state of {motor.stators} stators at {len(sizes)} different phases needs "
             f"{n_states} joint states on {len(edges) - 1} nodes, more than the solver can hold. "
             "Put more of them in register (a multiple of half a period apart), or simulate with "
-            "the heun engine"
+            "the metropolis or heun engine"
         )
     flipped = np.array(list(itertools.product(*(range(size + 1) for size in sizes))))
     counts = np.hstack((sizes - flipped, flipped))

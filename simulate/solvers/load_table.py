@@ -89,5 +89,5 @@ def _spline(motor: Motor, cw: bool, limit: float) -> BSpline:
         trials = np.concatenate((missed - quarter, missed + quarter))
     raise UnsolvableError(
         f"the steady state changes too abruptly near a load of {trials[0]:.3g} kT/rad to be "
-        "tabulated; simulate with the heun engine"
+        "tabulated; simulate with the metropolis engine"
     )

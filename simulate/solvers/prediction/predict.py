@@ -266,8 +266,8 @@ def _check(parameters: Parameters) -> None:
         raise InputError("motor.switch_rate is 0, so the motor never switches; make it positive")
     if failure := averaging_failure(parameters):
         raise InputError(
-            f"a prediction needs averaging over the rotor, which fails here: {failure}. "
-            "Simulate with --engine heun instead"
+            f"a prediction needs averaging over the rotor, which fails here: {failure.reason}. "
+            f"{failure.remedy}"
         )
 
 
