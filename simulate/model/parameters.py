@@ -17,7 +17,7 @@ CONFIG_VERSION = 1
 MAX_STATORS = 12
 WINDOW_SHAPES = ("triangle", "cosine", "box")
 _BOLTZMANN, _PROTON_CHARGE = 1.380649e-2, 1.602176634e-1  # in pN nm per K, and per mV
-_LAB_SOURCES = {
+LAB_SOURCES = {
     "motor.stators": "lab.stators",
     "motor.delta_g": "lab.pmf_mv",
     "filament.stiffness": "lab.filament_stiffness_pn_nm",
@@ -268,7 +268,7 @@ class Lab:
         _check(self, "stators", 1, 30, whole=True)
         if self.pmf_mv is not None:
             size = abs(number("lab.pmf_mv", self.pmf_mv))
-            object.__setattr__(self, "pmf_mv", number("the size of lab.pmf_mv", size, 1, 1000))
+            object.__setattr__(self, "pmf_mv", number("the size of lab.pmf_mv", size, 1, 500))
         if self.filament_stiffness_pn_nm is not None:
             _check(self, "filament_stiffness_pn_nm", 0, exclusive=True)
 
@@ -424,7 +424,7 @@ def _require_as_made(key: str, given: Any, made: float) -> None:
     if not (isinstance(given, Real) and math.isclose(given, made, rel_tol=1e-9)):
         raise InputError(
             f"{key} is {given!r}, but the [lab] section makes it {made:.4g}; leave {key} out and "
-            f"use {_LAB_SOURCES[key]}, or leave out the whole [lab] section"
+            f"use {LAB_SOURCES[key]}, or leave out the whole [lab] section"
         )
 
 

@@ -18,6 +18,7 @@ from typing import Any
 
 from renewal import InputError, Record, ResultWarning
 from renewal.support.files import VERSION
+from renewal.support.threads import cores
 from simulate.model.parameters import Parameters, number
 from simulate.runner.checkpoint import load_checkpoint, require_same_run, save_checkpoint
 from simulate.runner.plan import Plan, compile_kernels, make_plan, require_switching
@@ -124,7 +125,7 @@ def simulate(
         switches = number("the number of switches", switches, 1, _MAX_SWITCHES, whole=True)
     else:
         duration = number("the duration", duration, 1e-6, 1e9)
-    workers = number("workers", _cores() if workers is None else workers, 1, whole=True)
+    workers = number("workers", cores() if workers is None else workers, 1, whole=True)
     path = None if checkpoint is None else Path(checkpoint)
     saved = load_checkpoint(path) if path and path.exists() else None
     seed = choose_seed(saved.request.get("seed") if saved and seed is None else seed)
@@ -257,7 +258,3 @@ def _record(groups: Sequence[Group], metadata: dict[str, Any]) -> Record | None:
     return Record(
         segments, metadata=metadata | {"warnings": cautions, "mean_speed_hz": turns / watched}
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

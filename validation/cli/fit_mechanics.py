@@ -22,6 +22,7 @@ def fit_mechanics(
 
     The parameters named by --free are estimated; the others keep the values of --config and --set.
     """
+    from validation.report.lab import describe_lab, lab_content
     from validation.report.summary import describe_recording
 
     parameters = simulate.load_parameters(config, settings or ())
@@ -37,5 +38,7 @@ def fit_mechanics(
         "mechanics": fitted.to_dict(),
         "prediction": fitted.prediction.to_dict(),
         "parameters": fitted.parameters.to_dict(),
+        **lab_content(fitted.parameters),
     }
-    show_result(as_json, content, f"{fitted}\n\n{describe_recording(recording)}")
+    lines = [str(fitted), *describe_lab(fitted.parameters), "", describe_recording(recording)]
+    show_result(as_json, content, "\n".join(lines))

@@ -23,6 +23,7 @@ def predict(
     It also gives the nearest piecewise-linear propensity, in the form that `derive` takes.
     """
     from validation.io.stored_records import write_table
+    from validation.report.lab import describe_lab, lab_content
     from validation.report.prediction_tables import TABLES
     from validation.report.summary import describe_prediction, typed_knots
 
@@ -42,9 +43,11 @@ def predict(
     content = {
         "prediction": prediction.to_dict(exact=True) | {"nearest_linear": shapes},
         "parameters": parameters.to_dict(),
+        **lab_content(parameters),
     }
     flags = " ".join(f'--{name} "{typed_knots(own)}"' for name, own in states.items())
     lines = [
+        *describe_lab(parameters),
         describe_prediction(prediction),
         "For the closed form of the nearest piecewise-linear shape (s:1/s):",
         f"  motorswitch derive {flags}",

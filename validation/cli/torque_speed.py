@@ -1,6 +1,5 @@
 """The command `torque-speed`."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 import simulate
@@ -22,6 +21,8 @@ def torque_speed(
 
     The steady state comes from the Fokker-Planck equation, without sampling.
     """
+    from validation.report.lab import describe_lab, lab_content
+
     parameters = simulate.load_parameters(config, settings or ())
     try:
         loads = [float(item) for item in torques.replace("−", "-").split(",")]
@@ -34,7 +35,7 @@ def torque_speed(
             states.append(
                 [simulate.steady_state(parameters.motor, load, cw=cw) for cw in (False, True)]
             )
-    points: list[Mapping[str, Any]] = [
+    points: list[dict[str, Any]] = [
         {
             "torque": forward.torque,
             "speed_hz": forward.speed_hz,
@@ -47,5 +48,10 @@ def torque_speed(
     ]
     header = ["load, kT/rad", "speed, Hz", "equilibrium, Hz", "D, rad²/s"]
     header += ["leaves CCW, 1/s", "leaves CW, 1/s"]
-    text = text_table(header, [list(point.values()) for point in points])
-    show_result(as_json, {"points": points, "parameters": parameters.to_dict()}, text)
+    if parameters.lab:
+        header.insert(0, "load, pN nm")
+        unit = parameters.lab.torque_unit_pn_nm
+        points = [{"torque_pn_nm": point["torque"] * unit, **point} for point in points]
+    table = text_table(header, [list(point.values()) for point in points])
+    content = {"points": points, "parameters": parameters.to_dict(), **lab_content(parameters)}
+    show_result(as_json, content, "\n".join([*describe_lab(parameters), table]))

@@ -1,5 +1,6 @@
-"""The two engines against each other, and the choice between them."""
+"""The engines against each other, and the choice between them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from scipy import stats
 
 from renewal import InputError
-from simulate import Filament, Motor, Parameters, simulate, steady_state
+from simulate import Filament, Motor, Parameters, predict, simulate, steady_state
 from simulate.engines.averaged import Averaged
 from simulate.engines.lanes import BEAD, SIGN, WELL, WINDING
 from simulate.runner.plan import make_plan, start_lanes
@@ -18,7 +19,7 @@ from tests.simulate.support import QUICK, constant, follow, z_score
 
 @pytest.mark.slow
 def test_the_engines_unwind_the_papers_filament_alike():
-    plan, times = make_plan(Parameters(), "heun", None), [0.0, 0.1, 0.2]
+    plan, times = make_plan(Parameters(), "metropolis", None), [0.0, 0.1, 0.2]
     state = start_lanes(plan, np.random.SeedSequence(1), at_switch=True)
     starts = state["slow"].copy()
 
@@ -53,7 +54,7 @@ def test_the_engines_unwind_the_papers_filament_alike():
 
 @pytest.mark.slow
 def test_the_engines_give_one_distribution_of_dwell_times():
-    resolved = simulate(QUICK, switches=400, engine="heun", seed=1).dwells.duration
+    resolved = simulate(QUICK, switches=400, engine="metropolis", seed=1).dwells.duration
     averaged, control = (
         simulate(parameters, switches=20_000, engine="averaged", seed=2).dwells.duration
         for parameters in (QUICK, QUICK.with_values({"filament.wells": 6}))
@@ -70,21 +71,22 @@ def test_the_engines_give_one_distribution_of_dwell_times():
         (Parameters(), "averaged", "averaging holds"),
         (Parameters(Motor(stators=2)), "averaged", "averaging holds"),
         (Parameters(Motor(stators=3, stator_angles=(0.1, 0.17, 1))), "averaged", "averaging holds"),
-        (Parameters(filament=Filament(stiffness=24)), "heun", "the linkage is stiff"),
-        (constant(40, switch_rate=3000), "heun", "switching is as fast as the stators relax"),
-        (constant(160, stators=4), "heun", "switching is as fast as the stators relax"),
+        (Parameters(filament=Filament(stiffness=24)), "metropolis", "the linkage is stiff"),
+        (constant(40, switch_rate=3000), "metropolis", "switching is as fast as the stators relax"),
+        (constant(160, stators=4), "metropolis", "4 rigidly anchored stators jam"),
+        (constant(40, switch_rate=1e6), "heun", "switching is as fast as the stators relax"),
         (
             constant(480, stators=12, stator_angles=np.arange(12) ** 2 / 100),
             "heun",
-            "more than the solver can hold",
+            "12 rigidly anchored stators jam",
         ),
     ],
 )
 @pytest.mark.slow
 def test_auto_picks_an_engine_and_says_why(parameters, engine, reason):
     plan = make_plan(parameters, "auto", None)
-    assert plan.name == engine and reason in plan.reason and not plan.warning
-    if engine == "heun":
+    assert plan.name == engine and reason in plan.reason and not plan.warnings
+    if engine != "averaged":
         with pytest.raises(InputError, match=f"does not apply: .*{reason}"):
             simulate(parameters, engine="averaged")
 
@@ -113,3 +115,13 @@ def test_averaging_ends_about_where_its_error_reaches_the_tolerance(parameters):
     scale = abs(states[0].speed_hz) + states[0].diffusion / last.period / (2 * np.pi)
     errors = abs(rate / exact.switch_rate - 1), abs(states[0].speed_hz - exact.speed_hz) / scale
     assert averaging.TOLERANCE / 4 < max(errors) < averaging.TOLERANCE
+
+
+@pytest.mark.slow
+def test_many_rigid_stators_get_one_message_that_points_to_the_lab():
+    rigid = Parameters(Motor(stators=8))
+    for refused in (simulate, predict):
+        with pytest.raises(InputError, match=r"jam one another.*lab\.stators=8") as caught:
+            refused(rigid)
+        assert not re.search("never switches|as fast as|switch_rate|heun", str(caught.value))
+    assert "lab.stators=8" in make_plan(rigid, "auto", None).warnings[0]

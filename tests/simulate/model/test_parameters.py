@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from renewal import InputError
+from renewal import InputError, ResultWarning
 from simulate import Filament, Motor, Parameters, load_parameters
 
 
@@ -54,6 +54,7 @@ def test_a_config_may_be_typed_loosely(tmp_path, encoding, newline):
         ("motor.barrier_position=0.2", "before motor.stroke_start"),
         ("motor.window_shape=round", "choose from triangle, cosine, box"),
         ("filament.stiffness=[1, 2]", "it needs 10"),
+        ("filament.depth=0,2", "has 2 values; it needs 10"),
         ("load.torque=40", "set load.kind=constant"),
     ],
 )
@@ -68,6 +69,7 @@ def test_a_bad_setting_is_explained(setting, message):
         (None, "motor.toml"),
         ("[motor\n", "not valid TOML"),
         ("version = 2\n", "upgrade"),
+        ("[motor]\nhop_rate = 1\nHop-Rate = 2\n", "given twice"),
         ("[motor]\ncolour = 1\n", "motor.toml: there is no parameter"),
     ],
 )
@@ -76,3 +78,35 @@ def test_a_bad_config_is_explained(tmp_path, text, message):
         (tmp_path / "motor.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_parameters(tmp_path / "motor.toml")
+
+
+@pytest.fixture(params=["--set", "file"])
+def typed(request, tmp_path):
+    def load(*settings):
+        if request.param == "--set":
+            return load_parameters(overrides=settings)
+        (tmp_path / "motor.toml").write_text("\n".join(settings))
+        return load_parameters(tmp_path / "motor.toml")
+
+    return load
+
+
+def test_a_comma_is_a_list_or_a_decimal_sign_whichever_alone_makes_sense(typed):
+    assert typed("filament.depth=0,2", "filament.wells=2").filament.depth == (0, 2)
+    assert typed("filament.depth=0,2,0", "filament.wells=3").filament.depth == (0, 2, 0)
+    assert typed("motor.stator_angles=0,1", "motor.stators=2").motor.stator_angles == (0, 1)
+    assert typed("motor.switch_rate=0,2").motor.switch_rate == 0.2
+    with pytest.warns(ResultWarning, match=r"read as 1.5, since the list \[1, 5\] does not fit"):
+        assert typed("filament.stiffness=1,5").filament.stiffness == 1.5
+
+
+@pytest.mark.parametrize(("key", "wells"), [("stiffness", 2), ("spacing", 3)])
+def test_a_comma_that_could_be_either_is_refused(typed, key, wells):
+    with pytest.raises(InputError, match=r"two ways; write 1.5 or \[1, 5\]"):
+        typed(f"filament.{key}=1,5", f"filament.wells={wells}")
+
+
+def test_an_empty_config_is_pointed_out(tmp_path):
+    (tmp_path / "motor.toml").write_text("# nothing\n")
+    with pytest.warns(ResultWarning, match="sets no parameter"):
+        assert load_parameters(tmp_path / "motor.toml") == Parameters()

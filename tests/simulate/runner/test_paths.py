@@ -8,7 +8,8 @@ from tests.simulate.support import QUICK, constant, z_score
 
 
 @pytest.mark.parametrize(
-    ("parameters", "engine", "duration"), [(Parameters(), "averaged", 20), (QUICK, "heun", 0.25)]
+    ("parameters", "engine", "duration"),
+    [(Parameters(), "averaged", 20), (QUICK, "metropolis", 0.25), (QUICK, "heun", 0.25)],
 )
 @pytest.mark.slow
 def test_samples_and_events_tell_one_story(parameters, engine, duration):

@@ -17,7 +17,7 @@ from simulate.runner.checkpoint import load_checkpoint
 from tests.simulate import brute_force
 from tests.simulate.support import constant
 
-PARAMETERS = constant(40, switch_rate=300, friction=0.017)
+PARAMETERS = constant(40, switch_rate=300)
 SCRIPT = f"""
 import sys
 from simulate import *
@@ -26,7 +26,7 @@ from simulate.runner import simulation as run
 run._CHECKPOINT_SECONDS = 0.05
 parameters = {PARAMETERS!r}
 """
-SWITCHES = 8000
+SWITCHES = 16_000
 
 
 @pytest.fixture(scope="module")
@@ -89,8 +89,8 @@ print(simulate(switches=2000, seed=1).dwells.duration.mean())
         text=True,
     )
     assert not done.stderr
-    source, heun, averaged = done.stdout.splitlines()
+    source, resolved, averaged = done.stdout.splitlines()
     assert Path(source).parents[1].samefile(install) and not list(tmp_path.rglob("*.nb[ic]"))
     exact = brute_force.solve(PARAMETERS.motor, 40).switch_rate
-    assert float(heun) == pytest.approx(1 / exact, rel=4 * 1.1 / np.sqrt(1000))
+    assert float(resolved) == pytest.approx(1 / exact, rel=4 * 1.1 / np.sqrt(1000))
     assert float(averaged) == pytest.approx(0.566, rel=4 * 0.6 / np.sqrt(2000))

@@ -1,7 +1,9 @@
 import ctypes
 import json
+import shutil
 import signal
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,16 +17,17 @@ from simulate.runner.plan import make_plan, start_lanes
 from simulate.runner.replicas import Group, make_groups
 from tests.simulate.support import QUICK, constant, switch_rates, z_score
 
-FLICKERING = constant(40, switch_rate=300, friction=0.017)
+FLICKERING = constant(40, switch_rate=300)
 REQUESTS = [
     {"switches": 10_001},
     {"duration": 6000.0},
     {"parameters": FLICKERING, "switches": 2100},
     {"parameters": FLICKERING, "duration": 1.5},
+    {"parameters": constant(40, switch_rate=3e3), "duration": 0.2, "engine": "heun"},
     {
         "parameters": QUICK.with_values({"motor.switch_rate": 30, "filament.wells": 1}),
         "switches": 34,
-        "engine": "heun",
+        "engine": "metropolis",
     },
 ]
 
@@ -56,6 +59,19 @@ def test_one_seed_gives_one_record(request_, tmp_path, monkeypatch):
         simulate(**request_, seed=1, checkpoint=checkpoint)
     assert simulate(**request_, workers=3, checkpoint=checkpoint) == whole
     assert not checkpoint.exists()
+
+
+@pytest.mark.slow
+def test_a_run_that_auto_began_with_heun_in_0_1_0_goes_on_with_it(tmp_path):
+    checkpoint = shutil.copy(Path(__file__).parent / "data" / "auto-0.1.0.checkpoint", tmp_path)
+    request = {"parameters": constant(40, switch_rate=3000), "switches": 1000}
+    assert simulate(**request, seed=3).metadata["engine"] == "metropolis"
+    with pytest.raises(InputError, match="its engine is heun, not metropolis"):
+        simulate(**request, engine="metropolis", checkpoint=checkpoint)
+    resumed = simulate(**request, checkpoint=checkpoint)
+    assert (resumed.metadata["engine"], resumed.metadata["dt"]) == ("heun", 2.8e-9)
+    assert resumed.n_switches == 1000
+    assert resumed.segments[0].durations[:2] == pytest.approx([9.298240e-05, 1.159984e-04])
 
 
 def test_a_record_says_how_to_repeat_it():
@@ -169,21 +185,21 @@ def test_another_runs_checkpoint_is_refused_and_kept(tmp_path, monkeypatch):
         assert checkpoint.read_bytes() == damaged
 
 
-@pytest.mark.parametrize("engine", ["averaged", "heun"])
+@pytest.mark.parametrize("engine", ["averaged", "metropolis", "heun"])
 @pytest.mark.parametrize("motor", [Motor(switch_rate=0), Motor(switch_rate=1e-9)])
 def test_a_motor_that_never_switches_ends_with_a_message(motor, engine):
     with pytest.raises(InputError, match="never switches"):
         simulate(Parameters(motor), switches=10, engine=engine)
 
 
-def test_heun_does_not_wait_for_ever():
+def test_a_resolved_engine_does_not_wait_for_ever():
     with pytest.raises(InputError, match="steps of 1e-14 s"):
         simulate(constant(40), switches=10, dt=1e-14)
 
 
 def test_a_silence_that_was_not_foreseen_ends_with_a_message(monkeypatch):
     plan = replace(make_plan(constant(0, switch_rate=0), "auto", None), mean_dwells=(1.0, 1.0))
-    monkeypatch.setattr(run, "make_plan", lambda *_: plan)
+    monkeypatch.setattr(run, "make_plan", lambda *_, **__: plan)
     with pytest.raises(InputError, match="has not switched in"):
         simulate(switches=10)
 
@@ -197,7 +213,7 @@ def test_a_silence_that_was_not_foreseen_ends_with_a_message(monkeypatch):
         ({"seed": -1}, "seed is -1"),
         ({"workers": 0}, "workers is 0"),
         ({"dt": 0}, "dt is 0"),
-        ({"engine": "euler"}, "choose from auto, averaged, heun"),
+        ({"engine": "euler"}, "choose from auto, averaged, metropolis, heun"),
         ({"parameters": Motor()}, "give a Parameters"),
     ],
 )

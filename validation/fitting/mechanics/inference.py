@@ -15,9 +15,9 @@ from scipy.special import chdtrc, ndtri, stdtrit
 from renewal import InputError, Record, ResultWarning
 from renewal.arguments import Floats
 from simulate import Parameters, Prediction
-from simulate.model.parameters import known_key
+from simulate.model.parameters import LAB_SOURCES, known_key
 from simulate.solvers.prediction.predict import predict_model, predict_quietly
-from validation.estimates.resampling_unit import FEWEST_CELLS
+from validation.estimates.resampling_unit import resamples_cells
 from validation.fitting import Quantity, fit, log_likelihood
 from validation.fitting.mechanics.search import Point, Summit, climb, curvature
 from validation.formatting import text_table
@@ -28,6 +28,7 @@ _UNITS = {
     "motor.mirror_offset": 0.1,
     "motor.window_centre": 0.1,
     "load.torque": 10.0,
+    "lab.temperature_c": 30.0,
 }
 _FEWEST_DWELLS = 20  # for each free parameter
 _ENTANGLED = 0.95
@@ -172,7 +173,9 @@ def fit_mechanics(
     if (here := objective(origin)) is None:
         raise InputError("the starting parameters cannot produce this record; start from others")
     summit = climb(objective, origin, here, progress or (lambda fraction: None))
-    errors, half_widths, correlation = _uncertainty(summit, curvature(objective, summit))
+    errors, half_widths, correlation = _uncertainty(
+        summit, curvature(objective, summit), resamples_cells(record)
+    )
     estimates = {
         key: Quantity(_value(key, x), (_value(key, x - half), _value(key, x + half)))
         if error < _UNDETERMINED
@@ -201,7 +204,11 @@ _NOT_CONVERGED = (
 
 def _coordinate(parameters: Parameters, key: str) -> float:
     section, name = key.split(".")
-    value = parameters.to_dict()[section][name]
+    value = parameters.to_dict().get(section, {}).get(name)
+    if section == "lab" and value is None:
+        raise InputError(f"{key} has no starting value; give it one with --set or --config")
+    if parameters.lab and key in parameters.lab.ordinary_values:
+        raise InputError(f"{key} is made by the [lab] section; free {LAB_SOURCES[key]} instead")
     if not isinstance(value, float) or key == "filament.depth":
         raise InputError(
             f"{key} is {value!r}, not one continuous value that affects the switching, so it "
@@ -228,7 +235,7 @@ def _check_size(dwells: int, free: int) -> None:
         )
 
 
-def _uncertainty(summit: Summit, hessian: Floats) -> tuple[Floats, Floats, Floats]:
+def _uncertainty(summit: Summit, hessian: Floats, by_cells: bool) -> tuple[Floats, Floats, Floats]:
     """Standard errors, 95% half widths and correlations, in the coordinates of the search."""
     covariance, expected = _inverse(hessian), _inverse(summit.information)
     # A straight step leaves a curved ridge, and finds a curvature that Fisher's matrix does not.
@@ -236,7 +243,8 @@ def _uncertainty(summit: Summit, hessian: Floats) -> tuple[Floats, Floats, Float
         covariance = expected
     errors = np.sqrt(np.diag(covariance))
     half_widths = ndtri(0.975) * errors
-    if (cells := len(summit.scores)) >= FEWEST_CELLS:
+    if by_cells:
+        cells = len(summit.scores)
         # Cells that differ from one another widen the CI (the sandwich estimate).
         pulls = (summit.scores - summit.scores.mean(axis=0)) @ covariance
         between = np.sqrt((pulls**2).sum(axis=0) * cells / (cells - 1))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 from scipy.interpolate import CubicSpline
 
 from renewal import Record, TwoState, derive
@@ -27,6 +27,9 @@ from validation.studies.reproduction.rotor import (
     solved_curve,
     speed_error,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LOWEST_HZ, _TOP_HZ = 0.05, 3.0
 _SIGNIFICANT = 0.01
