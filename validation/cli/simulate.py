@@ -44,6 +44,7 @@ def simulate(
     A run that was stopped or killed resumes when the same command is given again.
     """
     from validation.cli.shared.simulation import simulate_resumably
+    from validation.report.lab import lab_content
     from validation.report.summary import describe_record, origin
 
     if out.suffix.lower() not in (".npz", ".csv"):
@@ -53,5 +54,5 @@ def simulate(
     options = {"switches": switches, "duration": duration, "seed": seed, "workers": workers}
     record = simulate_resumably(parameters, out, engine=engine, dt=dt, **options)
     validation.save_record(record, out)
-    content = {"record": record.summary(), **origin(record)}
+    content = {"record": record.summary(), **origin(record), **lab_content(parameters)}
     show_result(as_json, content, f"{describe_record(record)}\nRecord: {out}")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from renewal import InputError
+from renewal import InputError, Record
+from validation.estimates.resampling_unit import are_replicas
 from validation.formatting import plain
 
 if TYPE_CHECKING:
@@ -14,10 +15,18 @@ if TYPE_CHECKING:
 _UNITS = {"load.friction": " kT s/rad²", "motor.delta_g": " kT", "filament.stiffness": " kT/rad²"}
 
 
-def lab_content(parameters: Parameters) -> dict[str, Any]:
+def lab_parameters(record: Record) -> Parameters | None:
+    """The parameters of a record that was simulated with a `[lab]` section."""
+    if not (are_replicas(record) and "lab" in record.metadata["parameters"]):
+        return None
+    from simulate import Parameters
+
+    return Parameters.from_dict(record.metadata["parameters"])
+
+
+def lab_content(parameters: Parameters | None) -> dict[str, Any]:
     """JSON values under the key "lab"; nothing without that section."""
-    lab = parameters.lab
-    if lab is None:
+    if parameters is None or (lab := parameters.lab) is None:
         return {}
     unit, viscous = lab.torque_unit_pn_nm, parameters.load.kind == "viscous"
     content: dict[str, Any] = {
@@ -34,9 +43,9 @@ def lab_content(parameters: Parameters) -> dict[str, Any]:
         return {"lab": content | dict.fromkeys(("stall_torque_pn_nm", "torque_pn_nm", "speed_hz"))}
 
 
-def describe_lab(parameters: Parameters) -> list[str]:
+def describe_lab(parameters: Parameters | None) -> list[str]:
     """The same in lines of text."""
-    if parameters.lab is None:
+    if parameters is None or parameters.lab is None:
         return []
     found = lab_content(parameters)["lab"]
     shown = {key: plain(value) for key, value in found.items()}
