@@ -66,7 +66,8 @@ def sweep(
             progress=update,
         )
     seed = load_json(out / "sweep.json", "sweep")["seed"]
-    names = [*grid, *_SWEEP_COLUMNS]
+    of_lab = ["load.friction", "torque_pn_nm"] if "torque_pn_nm" in rows[0] else []
+    names = [*grid, *(name for name in of_lab if name in rows[0]), *_SWEEP_COLUMNS]
     lines = [
         text_table(names, [[row[name] for name in names] for row in rows[:_MOST_ROWS_SHOWN]]),
         f"All {len(rows)} points: {out / 'sweep.csv'}, drawn in {out / 'sweep.png'}",

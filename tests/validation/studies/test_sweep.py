@@ -122,6 +122,12 @@ def test_simulated_points_have_their_own_seeds_and_cover_the_prediction(tmp_path
         assert width < 0.15 * row["mean_cw_s"]
 
 
+def test_a_labs_motor_shows_what_it_makes(tmp_path):
+    rows = sweep(ONE_WELL, {"lab.stators": [5, 10]}, tmp_path, executor=Counting())
+    assert rows[0]["load.friction"] == pytest.approx(2 * rows[1]["load.friction"])
+    assert rows[1]["stall_torque_pn_nm"] == pytest.approx(2 * rows[0]["stall_torque_pn_nm"])
+
+
 def test_a_folder_is_not_shared_between_sweeps(tmp_path):
     sweep(ONE_WELL, {"motor.switch_rate": [0.3]}, tmp_path, executor=Counting())
     before = table(tmp_path)

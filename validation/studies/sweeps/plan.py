@@ -15,8 +15,10 @@ from renewal.support.files import VERSION
 from simulate import Parameters, simulate
 from simulate.solvers.prediction.predict import predict_quietly, states_are_alike
 from validation.fitting import fit
+from validation.report.lab import lab_content
 
 ROUTES = ("predict", "simulate")
+_LAB_COLUMNS = ("speed_hz", "torque_pn_nm", "stall_torque_pn_nm")
 _SEED_BITS = 48  # a spreadsheet keeps 15 digits
 
 
@@ -70,6 +72,8 @@ def compute_point(
             result, warnings = _simulate_and_fit(plan, parameters, plan.point_seed(index))
     except InputError as error:
         return failed_row(index, values, str(error))
+    if lab := lab_content(parameters).get("lab"):
+        result |= lab["ordinary_parameters"] | {name: lab[name] for name in _LAB_COLUMNS}
     notes = {"message": " | ".join(warnings), "version": VERSION}
     return {"point": index, **values, "status": "done", **result, **notes}
 
