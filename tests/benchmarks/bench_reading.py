@@ -88,9 +88,8 @@ def main():
             command = [sys.executable, "-c", _WHOLE.format(fps=FPS), path]
             printed = subprocess.run(command, capture_output=True, check=True).stdout
             whole, peak = map(float, printed.split())
-            print(
-                f"{name:20}{baseline:9.2f}{ours:9.2f}{ours / baseline:7.2f}{whole:11.2f}{peak / 1e6:10.0f}"
-            )
+            reading = f"{baseline:9.2f}{ours:9.2f}{ours / baseline:7.2f}"
+            print(f"{name:20}{reading}{whole:11.2f}{peak / 1e6:10.0f}")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ SECONDS = _spellings(
         "ns nanoseconds": 1e-9,
         "min mins minute minutes": 60.0,
         "h hr hour hours": 3600.0,
+        "days": 86400.0,
         "frames frame": math.nan,
     }
 )

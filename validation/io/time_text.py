@@ -18,6 +18,10 @@ _CLOCK = re.compile(
     r"(?P<whole>\d{1,9}(?::[0-5]?\d){1,2})(?:[.,](?P<fraction>\d+))?(?: ?(?P<half>[ap])m)?"
     r"(?: ?(?:z|utc|gmt))?(?: ?(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(
+    rf"^(\d\d?)?[-. ]*({'|'.join(_MONTHS)})[a-z]*[-. ]+(?(1)|(\d\d?),? )(\d{{4}}|\d\d)\b"
+)
 
 
 class WrittenTime(NamedTuple):
@@ -32,7 +36,7 @@ def parse_time(text: str, decimal: str | None) -> WrittenTime | None:
     if not 2 <= len(text) <= 60:
         return None
     text = fold(text)
-    if clock := _CLOCK.fullmatch(text):
+    if clock := _CLOCK.fullmatch(_NAMED_MONTH.sub(_in_figures, text)):
         return _from_clock(clock)
     if not text or _AMOUNT.sub("", text):
         return None
@@ -60,6 +64,10 @@ def day_number(day: str, *, day_first: bool) -> int | None:
         return date(year + 2000 * (year < 100), month, day_of_month).toordinal()
     except ValueError:
         return None
+
+
+def _in_figures(day: re.Match[str]) -> str:
+    return f"{day[4]:0>4}-{_MONTHS.index(day[2]) + 1}-{day[1] or day[3]}"
 
 
 def _from_clock(clock: re.Match[str]) -> WrittenTime:

@@ -110,6 +110,8 @@ ELAPSED = MOMENTS - MOMENTS[0]
         MOMENTS.strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
         MOMENTS.strftime("%d.%m.%Y %H:%M:%S,%f"),
         MOMENTS.strftime("%m/%d/%Y %I:%M:%S.%f %p"),
+        MOMENTS.strftime("%d-%b-%Y %H:%M:%S.%f"),
+        MOMENTS.strftime("%B %d, %Y %H:%M:%S.%f"),
         MOMENTS.strftime("%H:%M:%S.%f"),
         [f"{int(s // 60)}:{s % 60:04.1f}" for s in 50 + ELAPSED.total_seconds()],
         [f"{100 * n} ms" for n in range(300)],
@@ -141,6 +143,14 @@ def test_clock_text_and_time_stamps(tmp_path, times, name, mark):
 def test_durations_with_their_unit_in_the_cell(save, text, options):
     (segment,) = read(save(text), **options).segments
     assert segment.durations == pytest.approx([0.98, 1.5, 90])
+
+
+def test_a_spreadsheets_serial_dates_are_not_taken_for_seconds():
+    table = {"time": 45352.5 + FRAMES / 10 / 86400, "state": STATES}
+    with pytest.raises(InputError, match="or days"):
+        read(table)
+    for options in ({"time_unit": "days"}, {"fps": 10}):
+        assert read(table, **options).duration == pytest.approx(N / 10)
 
 
 def test_time_stamps_of_starts_and_ends_share_their_origin():

@@ -14,7 +14,7 @@ from validation.io.limits import check_unpacked_size
 from validation.io.options import ReadOptions
 from validation.io.table import Floats, Ints, Table
 
-_USUAL_UNITS = ("s", "ms", "us", "min")
+_USUAL_UNITS = ("s", "ms", "us", "min", "days")
 _RATE_TOLERANCE = 0.02
 _SLOWEST_UNSTATED_FRAME = 0.5
 
@@ -164,15 +164,25 @@ def _time_factor(
         unit = fitting[0] if fitting else "frames" if step == 1 else "s"
         guesses.append(f"Column {name!r} is in {unit}, to judge by --fps (--time-unit).")
         factor = SECONDS[unit]
-    elif heading.unit is None and step < _SLOWEST_UNSTATED_FRAME:
+    elif (
+        heading.unit is None
+        and step < _SLOWEST_UNSTATED_FRAME
+        and not _may_be_dates(table, column, step)
+    ):
         guesses.append(f"Column {name!r} is in seconds (--time-unit).")
         factor = 1.0
     else:
         raise InputError(
             f"{table.source}: the unit of column {name!r}, with steps of {step:g}, is unclear. "
-            "Give --time-unit s, ms, us or min, or the frame rate with --fps"
+            "Give --time-unit s, ms, us, min or days, or the frame rate with --fps"
         )
     return frame_seconds(table, name, options) if math.isnan(factor) else factor
+
+
+def _may_be_dates(table: Table, column: int, step: float) -> bool:
+    """Whether the times may be a spreadsheet's days since 1900, or MATLAB's since the year 0."""
+    first = np.nanmin(table.values[:, column])
+    return bool(step < 9e-5 and (3e4 < first < 6e4 or 7.2e5 < first < 7.6e5))
 
 
 def frame_seconds(table: Table, name: str, options: ReadOptions) -> float:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from renewal import InputError
+from renewal import InputError, ResultWarning
 from validation.io.columns.patterns import comes_in_blocks, counts_rows, ends_early, is_whole
 from validation.io.headers import fold, words
 from validation.io.limits import check_trace_count
@@ -54,7 +55,12 @@ def _names_traces(table: Table, column: int, role: str | None, has_signal: bool)
     is_individual = bool(_INDIVIDUAL.fullmatch(phrase))
     if not (role == "trace" or is_individual or _IDENTIFIER.fullmatch(phrase)):
         return False
-    if table.is_empty(column) or (role != "trace" and ends_early(table, column)):
+    if table.is_empty(column):
+        if role == "trace" or is_individual:
+            message = f"column {table.name(column)!r} is empty, so it tells no traces apart"
+            warnings.warn(f"{table.source}: {message}", ResultWarning, stacklevel=2)
+        return False
+    if role != "trace" and ends_early(table, column):
         return False
     if comes_in_blocks(table, column):
         return role != "frame" or not has_signal or table.changes(column).mean() < 0.1

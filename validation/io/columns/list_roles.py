@@ -14,7 +14,7 @@ from validation.io.columns.patterns import (
     is_tallied,
     spellings,
 )
-from validation.io.headers import SECONDS, words
+from validation.io.headers import SECONDS, fold, words
 from validation.io.table import Table
 
 _COUNT = re.compile(r"counts?|tally|occurrences|multiplicity|(n|num|number of) (events|dwells)")
@@ -27,10 +27,15 @@ def roles_in_a_list(
 ) -> dict[int, str | None]:
     """The roles that the values settle, for the columns of which the user said nothing."""
     free = [column for column in roles if column not in stated and not table.is_empty(column)]
-    durations = [c for c, role in roles.items() if role == "duration" or _is_timed(table, c)]
-    durations.sort(key=lambda column: roles[column] != "duration")
+    durations = [c for c, role in roles.items() if role == "duration"]
+    durations += [c for c, role in roles.items() if role is None and _is_timed(table, c)]
     is_histogram = bool(durations) and is_tallied(table, durations[0])
-    found = {c: _mark(table, c, roles[c], durations, is_histogram) for c in free}
+    found = {c: _mark(table, c, roles[c]) for c in free}
+    for column in free:
+        if found[column] not in ("trace", "event") and is_named_like_a_count(table, column):
+            found[column] = _count(
+                table, column, durations, is_histogram, "start" in roles.values()
+            )
     if "count" in {**roles, **found}.values():  # the durations of a histogram may well be 1, 2, 3
         return found
     numbering = [
@@ -44,35 +49,50 @@ def roles_in_a_list(
 
 
 def is_named_like_a_count(table: Table, column: int) -> bool:
-    return bool(_LIKE_A_COUNT.fullmatch(_phrase(table, column)))
+    phrase = _phrase(table, column)
+    is_named = _COUNT.fullmatch(phrase) or _LIKE_A_COUNT.fullmatch(phrase)
+    return bool(is_named) and not (table.is_text(column) or table.heading(column).unit in HERTZ)
 
 
-def _mark(
-    table: Table, column: int, role: str | None, durations: Sequence[int], is_histogram: bool
-) -> str | None:
+def _mark(table: Table, column: int, role: str | None) -> str | None:
     if role == "trace":
         return role
     cells = spellings(table, column)
-    is_flag = bool(cells) and cells <= YES_NO.keys()
     if cells and cells <= END_SEEN.keys():
         return "event"
     # A legend such as `event (1 = censored)` may turn the name round.
     if role in ("event", "censored") and re.search(r"[01] ?[=:]|[=:] ?[01]", table.name(column)):
         return "unclear"
-    if role == "event" and is_flag:
+    if role == "event" and cells and _is_mostly_flags(table, column):
         return role
     if role == "unit":
         return role if cells and cells <= SECONDS.keys() else None
-    is_count = _COUNT.fullmatch(_phrase(table, column)) or (
-        is_histogram and is_named_like_a_count(table, column)
-    )
-    if (is_count or role in ("event", "index")) and counts_rows(table, column):
-        return "index"
-    if is_count and not (
-        table.is_text(column) or any(_in_step(table, column, d) for d in durations)
+    if role in ("event", "index"):
+        return "index" if counts_rows(table, column) else "unclear"
+    return role
+
+
+def _count(
+    table: Table, column: int, durations: Sequence[int], is_histogram: bool, has_starts: bool
+) -> str:
+    """A column that is named like a count may count rows, frames or photons instead."""
+    values = present(table.values[:, column])
+    if (
+        counts_rows(table, column)
+        or np.all(values == 1)
+        or any(_in_step(table, column, d) for d in durations)
     ):
-        return "count"
-    return "unclear" if role in ("event", "index") else role
+        return "index"
+    # Without the look of a histogram, a tally still has its rare durations.
+    is_tally = _COUNT.fullmatch(_phrase(table, column)) and values.min(initial=9) <= 3
+    return "count" if is_histogram or (is_tally and not has_starts) else "unclear"
+
+
+def _is_mostly_flags(table: Table, column: int) -> bool:
+    """A spoilt cell, or a total, must be refused with its line and not change the role."""
+    names, places = table.categories(column)
+    is_flag = np.array([fold(name) in YES_NO for name in names])
+    return bool(is_flag[places[places >= 0]].mean() >= 0.9)
 
 
 def _in_step(table: Table, column: int, durations: int) -> bool:

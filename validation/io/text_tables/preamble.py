@@ -79,14 +79,13 @@ def _with_times_as_numbers(rows: Sequence[Row]) -> list[Row]:
     timed = {place for place, cells in columns if 2 * sum(map(is_time, cells)) > len(cells)}
     if not timed:
         return list(rows)
-    fewest = min(2, max(map(_filled, late)))
-    return [
-        [
-            "0" if i in timed and _filled(row) >= fewest and is_time(c) else c
-            for i, c in enumerate(row)
-        ]
-        for row in rows
-    ]
+    plain, in_titles = [], max(map(_filled, late)) > 1
+    for row in rows:
+        in_titles = in_titles and _filled(row) < 2
+        plain.append(
+            ["0.0" if i in timed and not in_titles and is_time(c) else c for i, c in enumerate(row)]
+        )
+    return plain
 
 
 class _Body:
