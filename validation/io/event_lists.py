@@ -20,7 +20,7 @@ from validation.io.columns.durations import (
 )
 from validation.io.columns.grouping import Group
 from validation.io.columns.marks import read_counts, read_ends_seen
-from validation.io.columns.patterns import alternation, is_tallied, is_whole
+from validation.io.columns.patterns import alternation, is_tallied, is_whole, spellings
 from validation.io.columns.roles import MARKS, ColumnRoles, trace_name
 from validation.io.columns.states import (
     UNKNOWN,
@@ -56,11 +56,8 @@ def read_dwells(layout: ColumnRoles, options: ReadOptions, guesses: list[str]) -
     numeric = [column for column in others if not table.is_text(column)] or others
     if state is not None:
         return _read_rows(layout, state, numeric, options, guesses)
-    named = [column for column in numeric if layout.roles.get(column) == "duration"]
-    if options.first_state and len(named) == 1 and not (layout.chosen or options.traces):
-        numeric = [
-            c for c in numeric if c in named or not is_whole(table, c) or table.heading(c).unit
-        ]
+    if options.first_state and not (layout.chosen or options.traces):
+        numeric = _beside_one_duration(layout, numeric, options)
     if len(numeric) == 2 and not (options.traces and options.first_state):
         return _read_pairs(layout, numeric, options, guesses)
     if len(numeric) == 1 or (numeric and options.first_state):
@@ -69,6 +66,31 @@ def read_dwells(layout: ColumnRoles, options: ReadOptions, guesses: list[str]) -
         f"{table.source} has the columns {listing([table.name(c) for c in layout.roles])}. Name "
         "with --columns those of the state and the duration, or the two states' durations"
     )
+
+
+def _beside_one_duration(
+    layout: ColumnRoles, numeric: list[int], options: ReadOptions
+) -> list[int]:
+    """Beside the one column that is named for durations, the others need not hold any."""
+    table = layout.table
+    named = [column for column in numeric if layout.roles.get(column) == "duration"]
+    if len(named) != 1:
+        return numeric
+    varying = [c for c in numeric if c not in named and table.changes(c)[1:].any()]
+    timed = [c for c in varying if table.heading(c).unit in SECONDS]
+    # `waiting` beside `duration` may be the other state, and `amplitude` is not.
+    unclear = [
+        c for c in varying if not table.heading(c).unit and len(spellings(table, c)) not in (1, 2)
+    ]
+    if unclear and not table.heading(named[0]).unit:
+        warnings.warn(
+            f"{table.source}: {listing([table.name(c) for c in unclear])} is read as dwell times "
+            f"too, beside {table.name(named[0])!r}. Name those that are with --columns",
+            ResultWarning,
+            stacklevel=2,
+        )
+        timed += unclear
+    return sorted(named + timed)
 
 
 def read_switches(layout: ColumnRoles, options: ReadOptions, guesses: list[str]) -> Result:

@@ -133,6 +133,16 @@ def test_a_bead_that_forms_no_ring_is_stuck():
     assert trace.reason.startswith("stuck")
 
 
+@pytest.mark.slow
+def test_the_lower_of_two_levels_takes_the_place_of_cw(save):
+    is_low = np.repeat(np.arange(20) % 2, np.resize([60, 20], 20))
+    values = 0.8 - 0.5 * is_low + np.random.default_rng(0).normal(0, 0.03, is_low.size)
+    rows = "".join(f"{n / 10}\t{900 + n % 7}\t{value:.3f}\n" for n, value in enumerate(values))
+    record = read(save("%t (s)\tIdd (a.u.)\tFRET E\n" + rows), signal="level", columns="FRET E")
+    assert (record.labels, record.n_switches) == (("low", "high"), 19)
+    assert record.cw_bias == pytest.approx(0.25, abs=0.01)
+
+
 def test_traces_in_columns_rows_and_a_long_table_agree():
     other = film(true_record(rng, 60), Cell(), rng)[:1500]
     by_column = read({"angle a": ANGLE, "angle b": other}, fps=FPS)

@@ -108,6 +108,7 @@ def test_a_cell_with_one_switch_and_both_dwell_times_censored_keeps_it(save):
         {"cycle": np.arange(N) // 2, "event": np.arange(N), "spot_id": np.arange(N) + 100},
         {"count": np.arange(1, N + 1), "n_frames": (100 * DURATION).round()},
         {"count": (100 * DURATION).round(), "frequency": 1 / DURATION},
+        {"count": np.ones(N), "unit": ["pA"] * N},
         {"sublevels": rng.integers(1, 4, N), "temperature": 22 + rng.normal(size=N).round(1)},
         {"recorded": pd.date_range("2024-03-01", periods=N, freq="s").astype(str)},
     ],
@@ -149,6 +150,25 @@ def test_counts_under_an_unknown_name_stop(order):
 def test_bad_counts_are_refused(counts, message):
     with pytest.raises(InputError, match=message):
         read(TALLY | {"count": counts})
+
+
+def test_counts_that_may_be_of_photons_stop():
+    with pytest.raises(InputError, match="--roles counts=count"):
+        read(PLAIN | {"counts": rng.poisson(900, N)})
+
+
+def test_a_measurement_beside_a_bare_list_is_not_the_other_state_in_silence():
+    amplitude = {"amplitude": 1 + rng.random(N)}
+    assert read({"duration_s": DURATION} | amplitude, first_state="CW").n_switches == N
+    with pytest.warns(ResultWarning, match="'amplitude' is read as dwell times"):
+        read({"duration": DURATION} | amplitude, first_state="CW", unit="s")
+
+
+def test_two_names_for_one_signal_are_not_two_traces():
+    with pytest.raises(InputError, match="versions of one trace"):
+        read({"state": FRAMES, "direction": FRAMES}, fps=10)
+    with pytest.raises(InputError, match="versions of one trace"):
+        read({"donor": DURATION, "FRET E": DURATION}, fps=10, signal="level")
 
 
 def test_a_resolution_joins_nothing_in_a_tally_or_a_list_sorted_by_state():

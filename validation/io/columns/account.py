@@ -29,6 +29,7 @@ from validation.io.table import Flags, Ints
 
 _TICKS = YES_NO.keys() | {"x", "*", "+"}
 _STATUS = re.compile(r"\b(status|cens\w*|outcome|events?|flag|exclude\w*|valid|truncated)\b")
+_STIMULUS = re.compile(r"\b(stim\w*|light|laser|led|flow|buffer|temp\w*)\b")
 _VALIDITY = re.compile(r"\b((in)?valid|lost|tracked|visib\w+|occluded|exclude\w*|good|bad|ok)\b")
 
 
@@ -106,7 +107,11 @@ def _doubt(layout: ColumnRoles, column: int, options: ReadOptions) -> str | None
     if layout.signal not in LISTS:
         if _VALIDITY.search(phrase) and spellings(table, column) <= _TICKS:
             return "may mark frames to leave out, and is not used. Write NaN in those frames"
-        may_sort = options.group_by is None and role in (None, "segment", "index", "angle")
+        may_sort = (
+            options.group_by is None
+            and role in (None, "segment", "index")
+            and not _STIMULUS.search(phrase)
+        )
         return sorts if may_sort and _divides_frames(layout, column) else None
     if role in MARKS:
         return (
@@ -194,7 +199,7 @@ def _could_count(layout: ColumnRoles, column: int) -> bool:
     values = present(table.values[:, column])
     if layout.having("count") or durations is None or table.is_text(column) or np.any(values < 0):
         return False
-    if is_named_like_a_count(table, column) and not table.heading(column).unit:
-        return is_whole(table, column) or layout.roles[column] != "speed"
+    if is_named_like_a_count(table, column):
+        return is_whole(table, column) or table.heading(column).stem.lower().startswith("weight")
     rises = bool(np.all(np.diff(values) >= 0))
     return is_whole(table, column) and not rises and is_tallied(table, durations)

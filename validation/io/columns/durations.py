@@ -42,7 +42,8 @@ def read_durations(
 ) -> Floats:
     """In seconds. `units` is a column that gives each row's unit."""
     values = check_durations(table.numbers(column), table, column, guesses)
-    if units is None or column in table.in_seconds:
+    is_overruled = options.unit and units is not None and not table.changes(units)[1:].any()
+    if units is None or is_overruled or column in table.in_seconds:
         return values * seconds_per_unit(table, column, options, guesses)
     names, places = table.categories(units)
     factors = [SECONDS[fold(name)] for name in names]

@@ -138,8 +138,6 @@ def _count_frames(steps: Floats, slack: Floats) -> Floats:
 
 def _with_hidden_drops(counts: Floats, excess: Floats) -> Floats:
     """A drop within the errors of single stamps shows as a lasting shift of all later ones."""
-    from scipy.signal import find_peaks
-
     slips = min(np.mean(excess > 0.3) or 1, np.mean(excess < -0.3) or 1)
     window = int(max(_WINDOW, 4 * min(1 / slips, _LONGEST_BEAT)))
     if excess.size < 3 * window:
@@ -149,7 +147,9 @@ def _with_hidden_drops(counts: Floats, excess: Floats) -> Floats:
     shifts -= np.median(shifts)
     height = max(0.7, 7.5 * float(np.median(np.abs(shifts))))
     offsets = np.arange(-(window // 2), window // 2)
-    for peak in find_peaks(np.abs(shifts), height=height, distance=window)[0]:
+    high = np.flatnonzero(np.abs(shifts) > height)
+    for run in np.split(high, np.flatnonzero(np.diff(high) > window // 2) + 1) if high.size else ():
+        peak = run[np.argmax(np.abs(shifts[run]))]
         near = peak + window - 1 + offsets
         # Beside a known gap, the shift only corrects its length.
         place = near[np.argmax(100 * (counts[near] > 1) + excess[near] - 0.1 * np.abs(offsets))]

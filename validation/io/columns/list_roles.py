@@ -12,9 +12,10 @@ from validation.io.columns.patterns import (
     YES_NO,
     counts_rows,
     is_tallied,
+    present,
     spellings,
 )
-from validation.io.headers import SECONDS, fold, words
+from validation.io.headers import HERTZ, SECONDS, fold, words
 from validation.io.table import Table
 
 _COUNT = re.compile(r"counts?|tally|occurrences|multiplicity|(n|num|number of) (events|dwells)")
@@ -84,7 +85,7 @@ def _count(
     ):
         return "index"
     # Without the look of a histogram, a tally still has its rare durations.
-    is_tally = _COUNT.fullmatch(_phrase(table, column)) and values.min(initial=9) <= 3
+    is_tally = _COUNT.fullmatch(_phrase(table, column)) and (values.size < 6 or values.min() <= 3)
     return "count" if is_histogram or (is_tally and not has_starts) else "unclear"
 
 

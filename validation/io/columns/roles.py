@@ -186,7 +186,13 @@ def _require_alike(table: Table, columns: list[int], *, same_words: bool) -> Non
     stems = {fold(heading.stem) for heading in headings}
     phrases = {re.sub(r"\d+|(?<=[\W_])\w$", "", stem).strip(" _") for stem in stems}
     has_two_units = len({(fold(h.stem), h.unit) for h in headings}) > len(stems)
-    if len(qualified) > 1 or has_two_units or (same_words and len(phrases) > 1):
+    # Two bare key words, such as `state` and `direction`, are two names for one thing.
+    are_synonyms = (
+        len(stems) > 1
+        and all(h.role not in (None, "x", "y") and len(words(h.stem)) == 1 for h in headings)
+        and not table.is_nested
+    )
+    if len(qualified) > 1 or are_synonyms or has_two_units or (same_words and len(phrases) > 1):
         raise InputError(
             f"{table.source} has the columns {listing(names)}, which seem to be versions of one "
             "trace rather than several traces. Name those to fit with --columns"
