@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -242,7 +243,8 @@ def _samples(
     films: Mapping[str, Sequence[Film]], recordings: Mapping[str, Recording], notes: list[str]
 ) -> dict[str, Sample]:
     """Time zero is the stimulus; without one, the films are made to begin together."""
-    places, starts = {}, {}
+    places = {}
+    starts: dict[Path, tuple[float, float]] = {}
     for name, recording in recordings.items():
         number = {os.path.abspath(film.path): n for n, film in enumerate(films[name])}
         traces = {trace.name: trace for trace in recording.traces}

@@ -182,7 +182,7 @@ class Sample:
         if not times.size:
             return np.zeros(self.films.size)
         scores = times / times.mean() - np.log(times)
-        return np.bincount(cell, scores - scores.mean(), self.films.size)
+        return np.bincount(cell, scores - scores.mean(), self.films.size).astype(float)
 
     def _fitted(self, quantity: Quantity, scores: Floats) -> Average:
         """The fit's own error, shared out among the cells as their `scores` are.

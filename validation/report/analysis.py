@@ -26,6 +26,7 @@ from validation.report.figures import comparisons
 from validation.report.figures.cells import bias_figure
 from validation.report.figures.levels import level_figure
 from validation.report.figures.traces import TraceExcerpt, trace_figure
+from validation.report.lab import lab_content, lab_parameters
 from validation.report.resolution import scan_resolution
 from validation.report.summary import origin
 
@@ -77,7 +78,8 @@ class Analysis:
         if within := self.typical_cell:
             messages = [f"pooled fit: {m}" if m in self.fit.warnings else m for m in messages]
             messages[:0] = [f"typical cell: {message}" for message in within.typical.warnings]
-        repeat = {"seed": self.fit.seed, **origin(record), "version": VERSION}
+        repeat = {"seed": self.fit.seed, **origin(record), **lab_content(lab_parameters(record))}
+        repeat["version"] = VERSION
         return {**content, **repeat, "warnings": list(dict.fromkeys(messages))}
 
     def write(self, draft: Draft) -> Path:

@@ -13,6 +13,7 @@ from validation.experiments.time_course import course_of_record
 from validation.io.recording import Recording
 from validation.report.draft import Draft, as_columns
 from validation.report.figures.conditions import drift_figure
+from validation.report.lab import describe_lab, lab_parameters
 from validation.report.strips import strips
 from validation.report.summary import describe_columns, describe_instrument, file_names
 
@@ -69,6 +70,7 @@ def reading_values(source: Record | Recording, cells: list[dict[str, Any]]) -> d
         "labels": record.labels if record else ("CW", "CCW"),
         "files": file_names(source),
         "instrument": describe_instrument(record) if record else [],
+        "lab": describe_lab(lab_parameters(record)) if record else [],
         "columns": describe_columns(source) if isinstance(source, Recording) else {},
         "cells": cells[:_MOST_TRACES_SHOWN] if is_read else [],
         "unlisted": max(len(cells) - _MOST_TRACES_SHOWN, 0),

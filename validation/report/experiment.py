@@ -100,7 +100,7 @@ def _typical_curves(conditions: Iterable[Condition]) -> dict[str, dict[int, Esti
 def _tables(experiment: Experiment) -> dict[str, Any]:
     summary, courses, differences = [], [], []
     for condition in experiment.conditions:
-        row = {"condition": condition.name, "n_cells": condition.n_cells}
+        row: dict[str, Any] = {"condition": condition.name, "n_cells": condition.n_cells}
         row |= {"n_films": condition.n_films, "unit": condition.unit}
         for key, quantity in condition.quantities.items():
             row |= zip((key, f"{key}_low", f"{key}_high"), _with_ends(quantity), strict=True)
@@ -112,7 +112,7 @@ def _tables(experiment: Experiment) -> dict[str, Any]:
         row = asdict(difference)
         row["low"], row["high"] = row.pop("ci") or (None, None)
         differences.append(row)
-    tables = {
+    tables: dict[str, Any] = {
         CELL_TABLE: [cell for condition in experiment.conditions for cell in condition.cells],
         "condition-table.csv": summary,
         "differences.csv": differences,

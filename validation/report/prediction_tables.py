@@ -26,7 +26,10 @@ def dwell_time_table(prediction: Prediction) -> dict[str, Any]:
                 "speed_hz": course.speed_hz,
             }
         )
-    return {name: np.r_[parts[0][name], parts[1][name]] for name in parts[0]}
+    table = {name: np.r_[parts[0][name], parts[1][name]] for name in parts[0]}
+    if lab := prediction.parameters.lab:
+        table["torque_pn_nm"] = table["torque"] * lab.torque_unit_pn_nm
+    return table
 
 
 def spectrum_table(prediction: Prediction) -> dict[str, Any]:

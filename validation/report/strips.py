@@ -69,7 +69,8 @@ def _strip(segments: list[Segment], signal: Signal | None, points: int) -> Strip
 
 def _shading(segments: list[Segment], first: float, scale: float) -> tuple[str, str]:
     """CW lies over CCW, so that the briefest visit shows."""
-    cw, ccw = [], []
+    cw: list[tuple[float, float]] = []
+    ccw = []
     for segment in segments:
         edges = scale * (segment.start - first + np.r_[0, np.cumsum(segment.durations)])
         ccw.append((edges[0], edges[-1]))

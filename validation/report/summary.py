@@ -14,6 +14,7 @@ from renewal.record import STATES
 from validation.experiments.cell_table import usable_record
 from validation.formatting import plain
 from validation.io.options import listing
+from validation.report.lab import describe_lab, lab_parameters
 
 if TYPE_CHECKING:
     from simulate import Prediction
@@ -41,7 +42,7 @@ def describe_record(record: Record) -> str:
     lines += [f"  {line}" for line in describe_instrument(record)]
     if {"engine", "seed", "engine_reason"} <= made.keys():
         lines.append(f"  seed {made['seed']}, engine {made['engine']} ({made['engine_reason']})")
-    return "\n".join(lines)
+    return "\n".join([*lines, *describe_lab(lab_parameters(record))])
 
 
 def describe_instrument(record: Record) -> list[str]:

@@ -56,7 +56,7 @@ Seed = Annotated[
     int | None, whole_flag("One seed gives one result. Default: a new one, shown.", "S")
 ]
 ResamplingSeed = Annotated[int, whole_flag("The seed of the bootstrap.", "S")]
-Engine = Annotated[str, flag("The simulation engine: auto, averaged or heun.", "NAME")]
+Engine = Annotated[str, flag("The simulation engine: auto, averaged, metropolis or heun.", "NAME")]
 Workers = Annotated[int | None, whole_flag("Cores to use. Default: all.", "N")]
 Method = Annotated[str, flag("What is fitted: dwells (the dwell times) or spectrum.", "NAME")]
 Shape = Annotated[

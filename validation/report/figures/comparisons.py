@@ -48,7 +48,9 @@ _POINTS = 400
 def tabulated(comparison: Comparison) -> Comparison:
     """With its lines worked out once, so that drawing needs no model."""
     x = _grid(comparison)
-    lines = {name: partial(np.interp, xp=x, fp=line(x)) for name, line in comparison.lines.items()}
+    lines: dict[str, Any] = {
+        name: partial(np.interp, xp=x, fp=line(x)) for name, line in comparison.lines.items()
+    }
     return replace(comparison, lines=lines)
 
 

@@ -28,6 +28,8 @@ _SETTINGS: Any = {
     "axes.titlelocation": "left",
     "axes.titley": 1.0,  # spares the search for a free place
     "axes.titlesize": "medium",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9.5,
     "legend.fontsize": "small",
     "legend.frameon": False,
@@ -74,7 +76,7 @@ def new_panels(rows: int = 1, columns: int = 1, height: float = 3.2) -> Any:
     """The same with fixed margins, for numbers at the ticks: three times as quick to draw."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(_WIDTH_INCHES, height), layout="none")
+    figure = Figure(figsize=(_WIDTH_INCHES, height))
     across, down = _WIDTH_INCHES / columns, (height - _LEGEND) / rows
     size = (across - _LEFT - _RIGHT) / _WIDTH_INCHES, (down - _BELOW - _ABOVE) / height
     axes = []
@@ -91,7 +93,7 @@ def new_panels(rows: int = 1, columns: int = 1, height: float = 3.2) -> Any:
 
 def legend_below(figure: Figure, *axes: Axes) -> None:
     """For `new_panels`, with each entry of these axes once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -103,7 +105,7 @@ def logarithmic(ax: Axes, axis: str, low: float, high: float) -> None:
     """A logarithmic "x" or "y" axis with few ticks and plain labels; typeset ones are slow."""
     ax.set(**{f"{axis}scale": "log", f"{axis}lim": (low, high)})
     decades = math.log10(high / low)
-    steps = (1,) if decades > 2.2 else (1, 3) if decades > 1.5 else (1, 2, 5)
+    steps: Any = (1,) if decades > 2.2 else (1, 3) if decades > 1.5 else (1, 2, 5)
     steps = steps if decades > 0.7 else (1, 1.5, 2, 3, 5, 7)
     stride = math.ceil(decades / 5)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
