@@ -54,7 +54,7 @@ from simulate.engines.simd import (
     random_bits,
     uniform,
 )
-from simulate.engines.step_size import fastest_rate, linkage_rate
+from simulate.engines.step_size import linkage_rate, stride_steps
 from simulate.model import physics
 from simulate.model.parameters import Parameters
 from simulate.model.physics import (
@@ -85,8 +85,7 @@ class Resolved:
         motor, load = parameters.motor, parameters.load
         viscous = load.kind == "viscous"
         resolution = min(resolution, 1e-6, 0.01 / linkage_rate(parameters, rotor=False))
-        longest_stride = min(resolution, 0.005 / fastest_rate(parameters))
-        stride = 2 * min(max(int(longest_stride / dt / 2), 1), 16)
+        stride = stride_steps(parameters, method, dt, resolution)
         ccw, cw = (math.log(max(physics.switch_prefactor(motor, s), 1e-300)) for s in (False, True))
         model = LaneConstants(
             Surface._make(np.array(Surface.of(motor), np.float32)),

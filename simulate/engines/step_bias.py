@@ -71,8 +71,8 @@ def in_register(motor: Motor) -> int:
 
 
 @lru_cache(maxsize=256)
-def lattice_bias(motor: Motor, method: str, load: float, dt: float) -> StepBias:
-    """The bias of "heun" or "metropolis" steps under a constant load.
+def lattice_bias(motor: Motor, method: str, load: float, dt: float, stride: int) -> StepBias:
+    """The bias of "heun" or "metropolis" steps under a constant load, with events every `stride`.
 
     Raises `UnsolvableError` if the joint states of several stators are too many.
     """
@@ -93,13 +93,19 @@ def lattice_bias(motor: Motor, method: str, load: float, dt: float) -> StepBias:
         Surface.of(motor), grid.slots, grid.counts, phase, cell / n, mobility, load * motor.period
     )
     shifts, chances = (_metropolis_moves if method == "metropolis" else _heun_moves)(lattice)
-    p = _stationary(lattice, grid.relabel, shifts, chances, dt)
+    hopped, hops = _hops(lattice, dt)
+    p = _stationary(
+        np.dstack((_landings(lattice, grid.relabel, shifts), hopped)), np.dstack((chances, hops))
+    )
     speed = np.sum(p * chances * shifts) * lattice.spacing * motor.period / dt
     if method == "metropolis":
         exponent = lattice.free_energy(phase) - lattice.free_energy(phase, physics.switch_exponent)
     else:
         exponent = lattice.total(physics.switch_exponent, phase)
-    flux = p * np.exp(exponent)
+    rate = np.exp(exponent)
+    flux = p * rate
+    # The chain feels a hop's new rate at once. The engines first do so a whole stride later.
+    overlooked = (stride + 1) / 2 * np.sum(p * hops * (rate.ravel()[hopped] - rate))
 
     rebound = 0.0
     if method == "metropolis":
@@ -111,7 +117,7 @@ def lattice_bias(motor: Motor, method: str, load: float, dt: float) -> StepBias:
 
     exact = converged(motor, load, False)[1]
     scale = max(abs(exact.speed), exact.diffusion / motor.period)  # the speed vanishes at stall
-    errors = (speed - exact.speed) / scale, flux.sum() / exact.switching - 1, rebound
+    errors = (speed - exact.speed) / scale, (flux.sum() - overlooked) / exact.switching - 1, rebound
     return StepBias(*map(float, errors))
 
 
@@ -146,31 +152,35 @@ def _metropolis_moves(lattice: _Lattice) -> tuple[NDArray[np.int64], Array]:
     return shifts, np.exp(np.minimum(there, back)) * spacing / (kick * math.sqrt(math.tau))
 
 
-def _stationary(
-    lattice: _Lattice, relabel: NDArray[np.int64], shifts: Any, chances: Array, dt: float
-) -> Array:
-    """The probability of each [node, state, 1] under these moves and the stators' hops."""
-    counts, (n, n_states, _) = lattice.counts, chances.shape
-    node, state = np.arange(n)[:, None, None], np.arange(n_states)[:, None]
-    relabelled = [state.ravel()]
+def _landings(lattice: _Lattice, relabel: NDArray[np.int64], shifts: Any) -> NDArray[np.int64]:
+    """The number of the [node, state] that each shift leads to."""
+    n, states = len(lattice.phase), [np.arange(len(relabel))]
     for _ in range(round(1 / (n * lattice.spacing)) - 1):
-        relabelled.append(relabel[relabelled[-1]])
-    cells, landing = np.divmod(node + shifts, n)
-    moved = landing * n_states + np.array(relabelled)[cells % len(relabelled), state]
+        states.append(relabel[states[-1]])
+    cells, node = np.divmod(np.arange(n)[:, None, None] + shifts, n)
+    return np.asarray(
+        node * len(relabel) + np.array(states)[cells % len(states), states[0][:, None]]
+    )
 
-    one = np.eye(len(lattice.slots), dtype=int)
+
+def _hops(lattice: _Lattice, dt: float) -> tuple[NDArray[np.int64], Array]:
+    """Where a hop out of each slot leads, and its chance in a step."""
+    counts, one = lattice.counts, np.eye(len(lattice.slots), dtype=int)
     after = counts[:, None] + (np.roll(one, len(one) // 2, axis=1) - one) * (counts > 0)[..., None]
-    hopped = node * n_states + state_index(after.reshape(-1, len(one))).reshape(counts.shape)
-    hops = counts * physics.hop_rate(lattice.surface, lattice.phase + lattice.slots) * dt
+    state = state_index(after.reshape(-1, len(one))).reshape(counts.shape)
+    chances = counts * physics.hop_rate(lattice.surface, lattice.phase + lattice.slots) * dt
+    return np.arange(len(lattice.phase))[:, None, None] * len(counts) + state, chances
 
-    targets, chances = np.dstack((moved, hopped)), np.dstack((chances, hops))
-    size = n * n_states
-    pairs = (node * n_states + state) * size + targets
-    # The floor keeps the factors out of the slow subnormal range.
-    flow = np.bincount(pairs.ravel(), chances.ravel(), size**2).reshape(size, size) + 1e-60
+
+def _stationary(targets: NDArray[np.int64], chances: Array) -> Array:
+    """The probability of each [node, state, 1]."""
+    size = math.prod(targets.shape[:2])
+    sources = np.arange(size).reshape(*targets.shape[:2], 1)
+    flow = np.bincount((sources * size + targets).ravel(), chances.ravel(), size**2)
+    flow = flow.reshape(size, size) + 1e-60  # which keeps the factors from slow subnormal numbers
     factors = lu_factor((np.diag(flow.sum(axis=1) + 1e-12) - flow).T, overwrite_a=True)
     p = np.ones(size)
     for _ in range(3):  # inverse iteration
         p = lu_solve(factors, p)
         p /= p.sum()
-    return p.reshape(n, n_states, 1)
+    return p.reshape(sources.shape)

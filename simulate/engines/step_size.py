@@ -9,14 +9,13 @@ import numpy as np
 
 from simulate.engines.step_bias import StepBias, in_register, lattice_bias
 from simulate.model import physics
-from simulate.model.parameters import Motor, Parameters
+from simulate.model.parameters import Parameters
 from simulate.model.physics import Surface, Wells
 from simulate.solvers.fokker_planck import UnsolvableError
 from simulate.solvers.load_table import stall_bound
 
 METHODS = ("metropolis", "heun")
 TOLERANCE = 0.02
-# These leave room for the strides at which rates are summed.
 _AIM = {"heun": 0.015, "metropolis": 0.01}
 # The first step tried: in units of the time to diffuse up 1 kT of the steepest slope, and as a
 # spread in periods. A longer Metropolis step would be refused thousands of times on that slope.
@@ -29,7 +28,7 @@ def default_step(parameters: Parameters, method: str) -> float:
     dt = _longest_step(parameters, method)
     for _ in range(32):
         dt = float(f"{dt:.2g}")
-        errors = (_bias(parameters.motor, method, load, dt) for load in _loads(parameters))
+        errors = (_bias(parameters, method, load, dt) for load in _loads(parameters))
         if all(max(map(abs, each)) <= _AIM[method] for each in errors):
             break
         dt *= 0.82
@@ -58,8 +57,15 @@ def step_warning(parameters: Parameters, method: str, dt: float) -> str | None:
 
 def step_bias(parameters: Parameters, method: str, dt: float) -> StepBias:
     """The worst of each error over the loads that will occur."""
-    errors = [_bias(parameters.motor, method, load, dt) for load in _loads(parameters)]
+    errors = [_bias(parameters, method, load, dt) for load in _loads(parameters)]
     return StepBias(*(max(column, key=abs) for column in zip(*errors, strict=True)))
+
+
+def stride_steps(parameters: Parameters, method: str, dt: float, longest: float = math.inf) -> int:
+    """The even number of steps after which the rates of events are summed, within `longest` s."""
+    if method == "metropolis":
+        return 2
+    return 2 * min(max(int(min(longest, 1e-6, 0.005 / fastest_rate(parameters)) / dt / 2), 1), 16)
 
 
 def fastest_rate(parameters: Parameters) -> float:
@@ -92,14 +98,15 @@ def _longest_step(parameters: Parameters, method: str) -> float:
     return min(dt, 0.002 / fastest_rate(parameters), 0.005 / linkage_rate(parameters, rotor=True))
 
 
-def _bias(motor: Motor, method: str, load: float, dt: float) -> StepBias:
+def _bias(parameters: Parameters, method: str, load: float, dt: float) -> StepBias:
     """That of the motor itself, or if no lattice holds it, a bound from one stator's Heun steps.
 
     The largest group in register acts as one stator on a step longer by its size squared, with
     the others pushing from their power strokes.
     """
+    motor, stride = parameters.motor, stride_steps(parameters, method, dt)
     try:
-        return lattice_bias(motor, method, load, dt)
+        return lattice_bias(motor, method, load, dt, stride)
     except UnsolvableError:
         if motor.stators == 1:
             raise
@@ -109,4 +116,4 @@ def _bias(motor: Motor, method: str, load: float, dt: float) -> StepBias:
     # stator does not, and shows about the same error only at twice the step.
     longer = dt * group**2 * (2 if group < motor.stators else 1)
     single = replace(motor, stators=1, stator_angles=None)
-    return lattice_bias(single, "heun", (load - push) / group, longer)
+    return lattice_bias(single, "heun", (load - push) / group, longer, stride // group**2)

@@ -1,11 +1,15 @@
 """The engines against a plain loop: `python -m tests.benchmarks.bench_simulate`.
 
 Whole calls of `simulate` are timed at the paper's parameters, once compiled: on one core by CPU
-time, and on two by the clock, which needs an idle machine.
+time, and on two by the clock, which needs an idle machine. `--released FOLDER` names the source
+of 0.1.0, to compare the averaged engine with its own.
 """
 
 import _thread
+import argparse
 import math
+import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -21,8 +25,18 @@ from simulate import Interrupted, simulate
 from tests.benchmarks import plain_heun
 
 DT, TWIST = 3e-9, 45.0
-HEUN = {"engine": "heun", "dt": DT, "duration": 8.0}
+ACCURATE_DT = 1.3e-9  # at which the plain loop is as accurate as the default steps
+HEUN = {"engine": "heun", "dt": DT, "duration": 5.0}
+METROPOLIS = {"engine": "metropolis", "duration": 24.0}
 AVERAGED = {"engine": "averaged", "switches": 160_000}
+# Run in the release that is compared with, from its own folder.
+RELEASED = f"""
+import time, simulate
+simulate.simulate(switches=10)
+started = time.process_time()
+record = simulate.simulate(**{AVERAGED}, seed=1, workers=1)
+print(record.duration / (time.process_time() - started))
+"""
 
 
 def best(work, clock=time.process_time, repeats=3):
@@ -78,7 +92,15 @@ def time_to_stop(**request):
     raise AssertionError("the run ended by itself")
 
 
+def released_speed(folder):
+    command = [sys.executable, "-c", RELEASED]
+    return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
+
+
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--released", metavar="FOLDER")
+    released = parser.parse_args().released
     # DT is the baseline's step; it is coarser than the default, and the replicas are short.
     warnings.simplefilter("ignore", ResultWarning)
     for warm_up in (
@@ -86,17 +108,21 @@ def main():
         lambda: library_solver(2),
         engine(HEUN, duration=0.01),
         engine(HEUN, duration=0.01, dt=None),
+        engine(METROPOLIS, duration=0.01),
     ):
         warm_up()
 
-    baseline = best(plain_loop)
+    baseline, averaged = best(plain_loop), best(engine(AVERAGED), repeats=2)
+    heun = best(engine(HEUN, duration=2.0, dt=None), repeats=2)
+    metropolis = best(engine(METROPOLIS), repeats=2)
     print(f"{'one core':36}{'simulated s / s':>16}{'× baseline':>12}{'target':>10}")
     for name, speed, target in (
         (f"plain loop, dt = {DT:g}", baseline, ""),
         (f"sdeint.stratHeun, dt = {DT:g}", best(library_solver), ""),
         (f"heun, dt = {DT:g}", best(engine(HEUN), repeats=2), "15"),
-        ("heun, default step", best(engine(HEUN, duration=3.0, dt=None), repeats=2), ""),
-        ("averaged", best(engine(AVERAGED), repeats=2), "200,000"),
+        ("heun, default step", heun, ""),
+        ("metropolis, default step", metropolis, ""),
+        ("averaged", averaged, "500,000"),
     ):
         ratio = speed / baseline
         shown = f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.3g}"
@@ -106,7 +132,13 @@ def main():
         print(f"{name:52}{measured:12.2f}{target:>10}", flush=True)
 
     print(f"\n{'':52}{'measured':>12}{'target':>10}")
-    for request in (HEUN, AVERAGED):
+    accurate = baseline * ACCURATE_DT / DT
+    row(f"metropolis / plain loop at dt = {ACCURATE_DT:g}", metropolis / accurate, "≥ 100")
+    row("metropolis / heun, at their default steps", metropolis / heun, "≥ 5.5")
+    if released:
+        before = max(released_speed(released) for _ in range(2))
+        row("averaged / that of 0.1.0", averaged / before, "≥ 2")
+    for request in (HEUN, METROPOLIS, AVERAGED):
         one, two = (best(engine(request, n), time.perf_counter, 2) for n in (1, 2))
         row(f"{request['engine']}: two cores / one", two / one, "≥ 1.8")
     few, many = (engine(AVERAGED, switches=n) for n in (20_000, 200_000))
@@ -114,9 +146,10 @@ def main():
     row("ten times the switches: time", 10 * ten_runs / best(many, repeats=2), "≤ 11")
     kept = (peak_memory(many) - peak_memory(few)) / 180_000
     row("ten times the switches: bytes per added switch", kept, "")
-    short, long = (peak_memory(engine(HEUN, duration=duration)) for duration in (0.4, 4.0))
+    short, long = (peak_memory(engine(METROPOLIS, duration=duration)) for duration in (1, 10))
     row("ten times the steps: peak memory", long / short, "about 1")
-    row("heun: seconds from Ctrl-C to the end", time_to_stop(engine="heun"), "≤ 2")
+    for name in ("heun", "metropolis"):
+        row(f"{name}: seconds from Ctrl-C to the end", time_to_stop(engine=name), "≤ 2")
     row("averaged: seconds from Ctrl-C to the end", time_to_stop(switches=10**7), "≤ 2")
 
 

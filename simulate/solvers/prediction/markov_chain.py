@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from simulate.model.physics import Array
 
@@ -34,7 +34,15 @@ class Banded:
         bands[2 * width] += shift
         factorise, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (bands,))
         factors, pivots, _ = factorise(bands, width, width, overwrite_ab=True)
-        return lambda b: solve(factors, width, width, b, pivots)[0]
+        if not np.array_equal(pivots, np.arange(len(pivots))):
+            return lambda b: solve(factors, width, width, b, pivots)[0]
+        # Without swaps the upper band is half as wide, and two plain sweeps take half the time.
+        sweep, scale = get_blas_funcs("tbsv", (bands,)), 1 / factors[2 * width]
+        lower = np.asfortranarray(factors[2 * width :])
+        upper = np.asfortranarray(factors[width : 2 * width + 1] * scale)
+        return lambda b: (
+            scale * sweep(width, upper, sweep(width, lower, b, lower=1, diag=1), diag=1)
+        )
 
 
 @dataclass(frozen=True, eq=False)

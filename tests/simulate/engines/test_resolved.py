@@ -62,7 +62,7 @@ def test_a_long_metropolis_step_leaps_the_barrier_as_foretold():
 def test_the_bias_for_three_stators_is_their_own():
     """One stator that the two others push shows a smaller error than the motor does."""
     three, dt = constant(0, stators=3, switch_rate=1e-3), 1.3e-9
-    rate = stepped_chain.solve(three.motor, 0, "heun", dt, stride=1)[1]
+    rate = stepped_chain.solve(three.motor, 0, "heun", dt, stride=30)[1]
     error = rate / steady_state(three.motor, 0).switch_rate - 1
     assert step.step_bias(three, "heun", dt).switching == pytest.approx(error, abs=0.005)
     assert step.step_bias(constant(-92), "heun", dt).switching != pytest.approx(error, abs=0.015)
