@@ -58,6 +58,8 @@ def find_decimal_mark(cells: Iterable[str], delimiter: str | None) -> str | None
     """The mark that most numbers show beyond doubt, else the one that goes with the delimiter."""
     sure, unsure = {".": 0, ",": 0}, {".": 0, ",": 0}
     for cell in cells:
+        if sure["."] > 20 and not sure[","]:
+            break
         if (last := re.search(r"([.,])[^.,]*$", cell)) and is_number(cell):
             could_be_thousands = re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+", cell.strip())
             (unsure if could_be_thousands else sure)[last[1]] += 1

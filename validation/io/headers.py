@@ -75,6 +75,7 @@ class Heading(NamedTuple):
     stem: str
 
 
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Text without differences of case, width, composition and spacing."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
@@ -244,6 +244,9 @@ class CellParser:
         """Rows of any lengths, as a block of numbers and one of codes."""
         width = max(map(len, rows))
         check_unpacked_size(8 * width * len(rows), "the table")
+        if width <= len(rows) and min(map(len, rows)) == width:
+            cells = list(chain.from_iterable(rows))
+            return side_by_side(self.column(cells[place::width]) for place in range(width))
         if width <= len(rows):
             return side_by_side(map(self.column, zip_longest(*rows, fillvalue="")))
         values, codes = side_by_side(map(self.column, rows))

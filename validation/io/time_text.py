@@ -33,7 +33,7 @@ class WrittenTime(NamedTuple):
 
 
 def parse_time(text: str, decimal: str | None) -> WrittenTime | None:
-    if not 2 <= len(text) <= 60:
+    if not 2 <= len(text) <= 60 or not text.strip("-+.,0123456789"):
         return None
     text = fold(text)
     if clock := _CLOCK.fullmatch(_NAMED_MONTH.sub(_in_figures, text)):

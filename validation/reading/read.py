@@ -19,9 +19,10 @@ from validation.io.columns.account import Column, list_columns
 from validation.io.columns.roles import LISTS, find_roles
 from validation.io.columns.states import Labels
 from validation.io.cropping import cropped
-from validation.io.event_lists import read_dwells, read_switches
 from validation.io.formats.registry import load
 from validation.io.limits import check_trace_count
+from validation.io.lists.dwell_times import read_dwells
+from validation.io.lists.switch_times import read_switches
 from validation.io.options import ReadOptions, choose, flag_of
 from validation.io.recording import Gap, Recording, segments_by_trace
 from validation.io.table import Table

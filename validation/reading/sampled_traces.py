@@ -15,7 +15,8 @@ from validation.idealisation.orbit import find_angle
 from validation.io.columns.account import use_columns
 from validation.io.columns.clock import Clock, find_clock, own_clock
 from validation.io.columns.grouping import Group
-from validation.io.columns.roles import ColumnRoles, signal_columns, trace_name
+from validation.io.columns.roles import ColumnRoles, trace_name
+from validation.io.columns.signals import signal_columns
 from validation.io.columns.states import (
     CCW,
     UNKNOWN,

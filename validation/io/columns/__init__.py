@@ -1,1 +1,1 @@
-"""What the columns of a table mean: roles, units, states and the clock."""
+"""What the columns of a table are: their roles, the traces, the states and the clock."""

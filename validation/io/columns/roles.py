@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +15,7 @@ from validation.io.columns.list_roles import roles_in_a_list
 from validation.io.columns.patterns import rises_evenly
 from validation.io.columns.states import KNOWN_STATES, state_in_name
 from validation.io.columns.written_times import with_seconds
-from validation.io.headers import SECONDS, fold, parse_heading, words
+from validation.io.headers import SECONDS, fold, parse_heading
 from validation.io.limits import check_trace_count
 from validation.io.options import SIGNALS, ReadOptions, choose, items, listing
 from validation.io.table import Table
@@ -25,15 +24,7 @@ LISTS = ("dwells", "switches")
 MARKS = ("start_seen", "end_seen", "censored", "event", "count")
 _BOOKKEEPING = ("time", "frame", "index", "trace", "segment", "unit", "unclear", *MARKS)
 _SHORTEST_TRACE = 16
-_QUALIFIERS = frozenset(
-    re.findall(
-        r"\w+",
-        "sd std stdev sigma se sem err error var variance uncertainty abs absolute magnitude raw "
-        "smooth smoothed filt filtered mean avg average median rolling min max norm normalised "
-        "normalized fit fitted corrected wrapped unwrapped cumulative diff delta previous",
-    )
-)
-_SIGNAL_ROLES = {"state": ("state",), "speed": ("speed",), "angle": ("angle",), "xy": ("x", "y")}
+SIGNAL_ROLES = {"state": ("state",), "speed": ("speed",), "angle": ("angle",), "xy": ("x", "y")}
 
 
 @dataclass(frozen=True)
@@ -149,56 +140,6 @@ def _find_grouping(
     return find_grouping(table, free, has_signal) if len(roles) > 1 else []
 
 
-def signal_columns(layout: ColumnRoles, guesses: list[str]) -> list[int]:
-    """The columns of a sampled signal: those chosen, else those named for it, else all."""
-    if layout.chosen:
-        return layout.chosen
-    table, candidates = layout.table, layout.candidates()
-    named = [c for c in candidates if layout.roles[c] in _SIGNAL_ROLES.get(layout.signal, ())]
-    columns = named or [
-        column
-        for column in candidates
-        if not table.is_empty(column)
-        and (layout.signal == "state" or not table.is_text(column))
-        and not (layout.signal != "angle" and rises_evenly(table, column))
-    ]
-    columns = [column for column in columns if column in table.clocks] or columns
-    if len(columns) > 1 and not table.is_transposed:
-        _require_alike(table, columns, same_words=layout.signal == "level")
-        if layout.signal != "xy":
-            which = f", {listing([table.name(c) for c in columns], 4)}," if table.names else ""
-            guesses.append(f"Each of {len(columns)} columns{which} is a trace (--columns).")
-    if not columns:
-        for column in candidates:
-            table.numbers(column)
-        raise InputError(f"{table.source} has no column of {layout.signal}. Name it with --columns")
-    return columns
-
-
-def _require_alike(table: Table, columns: list[int], *, same_words: bool) -> None:
-    """`speed` beside `speed_sd` or `smoothed speed` is one cell, and must not pass for two.
-
-    Any name will do for a level, so there only `same_words`, as in `E 1` and `E 2`, make traces.
-    """
-    names = [table.name(column) for column in columns]
-    headings = [parse_heading(name) for name in names]
-    qualified = {frozenset(words(heading.stem)) & _QUALIFIERS for heading in headings}
-    stems = {fold(heading.stem) for heading in headings}
-    phrases = {re.sub(r"\d+|(?<=[\W_])\w$", "", stem).strip(" _") for stem in stems}
-    has_two_units = len({(fold(h.stem), h.unit) for h in headings}) > len(stems)
-    # Two bare key words, such as `state` and `direction`, are two names for one thing.
-    are_synonyms = (
-        len(stems) > 1
-        and all(h.role not in (None, "x", "y") and len(words(h.stem)) == 1 for h in headings)
-        and not table.is_nested
-    )
-    if len(qualified) > 1 or are_synonyms or has_two_units or (same_words and len(phrases) > 1):
-        raise InputError(
-            f"{table.source} has the columns {listing(names)}, which seem to be versions of one "
-            "trace rather than several traces. Name those to fit with --columns"
-        )
-
-
 def trace_name(group: str | None, table: Table, column: int, count: int) -> str:
     """The name of a trace that is one of `count` columns in its group of rows."""
     if group is None:
@@ -282,7 +223,7 @@ def _find_signal(
         return "dwells"
     if "switches" in present:
         return "switches"
-    found = [signal for signal, needed in _SIGNAL_ROLES.items() if present >= set(needed)]
+    found = [signal for signal, needed in SIGNAL_ROLES.items() if present >= set(needed)]
     if found == ["state"]:
         state = next(
             column for column in columns if roles.get(column, _role(table, column)) == "state"

@@ -11,14 +11,14 @@ from validation.io import stored_records
 from validation.io.formats.file_format import FileFormat, NumberedRows
 from validation.io.options import ReadOptions
 from validation.io.table import CellParser, Table
-from validation.io.text_tables.dialect import DELIMITERS, find_dialect
+from validation.io.text_tables.dialect import DELIMITERS, Dialect, find_dialect
 from validation.io.text_tables.plain_numbers import numbers_in_file, numbers_in_text
 from validation.io.text_tables.rows import Block, assemble, parse_rows, split_rows
 
 _HEAD_BYTES = 2**20
 _HEAD_LINES = 400
-_FEWEST_LINES = 30
-_CHUNK = 2**17
+_FEWEST_BYTES, _FEWEST_LINES = 2**13, 30
+_CHUNK = 2**16
 
 
 def _read(path: Path, options: ReadOptions) -> Table | Record:
@@ -29,10 +29,7 @@ def _read(path: Path, options: ReadOptions) -> Table | Record:
         return table
     text, encoding = _decode(path, options)
     dialect = find_dialect(text[: _end_of_lines(text, _HEAD_LINES)].split("\n"), path.name, options)
-    if not (encoding.startswith("utf") or options.encoding):
-        dialect.notes.append(
-            f"{path.name} is not Unicode, and was read as {encoding} (--encoding)."
-        )
+    _note_encoding(dialect, encoding, path, options)
     parser, blocks = CellParser(dialect.decimal), []
     for first, chunk in _chunks(text, dialect.skip):
         if (values := numbers_in_text(chunk, dialect)) is not None:
@@ -48,10 +45,17 @@ def _decode(path: Path, options: ReadOptions) -> tuple[str, str]:
     return read_text_and_encoding(path, encoding=options.encoding, expected=options.quoted_words)
 
 
+def _note_encoding(dialect: Dialect, encoding: str, path: Path, options: ReadOptions) -> None:
+    if not (encoding.startswith("utf") or options.encoding):
+        dialect.notes.append(
+            f"{path.name} is not Unicode, and was read as {encoding} (--encoding)."
+        )
+
+
 def _read_plain_numbers(path: Path, head: bytes, options: ReadOptions) -> Table | None:
     """A large file of plain numbers, without its text in memory; None for any other."""
     lines = head.replace(b"\r\n", b"\n").split(b"\n", _HEAD_LINES)
-    if len(head) < _HEAD_BYTES or len(lines) <= _FEWEST_LINES:
+    if len(head) < _FEWEST_BYTES or len(lines) <= _FEWEST_LINES:
         return None
     sample = b"\n".join(lines[:-1])
     encoding = find_encoding(sample, options.quoted_words)
@@ -65,6 +69,7 @@ def _read_plain_numbers(path: Path, head: bytes, options: ReadOptions) -> Table 
     dialect = find_dialect(sample.decode(encoding, "replace").split("\n"), path.name, options)
     if (values := numbers_in_file(path, dialect, encoding)) is None:
         return None
+    _note_encoding(dialect, encoding, path, options)
     block = Block(values, None, range(dialect.skip + 1, dialect.skip + 1 + len(values)))
     return assemble([block], path.name, dialect.names, CellParser("."), dialect.notes, "line")
 

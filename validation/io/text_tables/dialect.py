@@ -15,6 +15,7 @@ from validation.io.time_text import is_time, is_value
 
 DELIMITERS = ("\t", ";", "|", None, ",")  # None is any run of spaces; the first wins a tie
 _LONG_LINE = 2**15
+_NUMBER = r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?"
 _PLAIN_LINE = re.compile(r"(?=.*\d\.\d)[-+\d.eE,;\t ]+")
 
 
@@ -103,6 +104,11 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
     """The delimiter that lays bare the most numbers and leaves the fewest half numbers."""
     sample = [line[:300] for line in lines if line.strip() and not COMMENT.match(line)]
     sample = sample[len(sample) // 3 :][:60]
+    candidates = [d for d in DELIMITERS if d != decimal or d is None or '"' in "".join(sample)]
+    for mark in filter(None, candidates):  # plain numbers need no contest
+        plain = re.compile(rf"(?=.*\.){_NUMBER}({re.escape(mark)}{_NUMBER})*")
+        if sample and all(map(plain.fullmatch, sample)):
+            return mark
 
     def score(delimiter: str | None) -> tuple[int, bool]:
         # Each line alone, since with a wrong delimiter a quote may never close.
@@ -115,8 +121,6 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
             count -= sum(bool(re.search(r"[^\d\s][,;]|[,;][^\d]|\.\d+,", s)) for s in sample) * 99
         return count, 2 * splits > len(rows)
 
-    is_quoted = any('"' in line for line in sample)
-    candidates = [d for d in DELIMITERS if d != decimal or d is None or is_quoted]
     return max(candidates, key=score)
 
 

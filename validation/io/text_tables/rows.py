@@ -6,6 +6,7 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,18 +73,20 @@ def split_rows(
     return [numbers[start] for start in starts[:-1]], rows
 
 
-def parse_rows(rows: Sequence[Sequence[Any]], lines: Sequence[int], parser: CellParser) -> Block:
+def parse_rows(rows: Sequence[Sequence[str]], lines: Sequence[int], parser: CellParser) -> Block:
+    if rows and all(rows) and all(map(str.strip, map(itemgetter(0), rows))):  # the usual case
+        return Block(*parser.rows(rows), lines)
     kept, kept_lines, blanks, voids = [], [], [], []
     for line, row in zip(lines, rows, strict=True):
         if not row:
             voids.append(line)
-        elif str(row[0]).strip() or any(str(cell).strip() for cell in row):
+        elif any(map(str.strip, row)):
             kept.append(row)
             kept_lines.append(line)
         else:
             blanks.append(line)
     values, codes = parser.rows(kept) if kept else (np.empty((0, 0)), None)
-    return Block(values, codes, np.array(kept_lines, dtype=np.intp), blanks, voids)  # type: ignore[arg-type]
+    return Block(values, codes, kept_lines, blanks, voids)
 
 
 def assemble(
