@@ -79,7 +79,8 @@ def _with_times_as_numbers(rows: Sequence[Row]) -> list[Row]:
     timed = {place for place, cells in columns if 2 * sum(map(is_time, cells)) > len(cells)}
     if not timed:
         return list(rows)
-    plain, in_titles = [], max(map(_filled, late)) > 1
+    plain: list[Row] = []
+    in_titles = max(map(_filled, late)) > 1
     for row in rows:
         in_titles = in_titles and _filled(row) < 2
         plain.append(
