@@ -213,5 +213,5 @@ def _by_thresholds(trace: TraceDwells, options: ReadOptions) -> TraceDwells:
     speed = Speed(signal.values.astype(np.float32), "")
     found = find_switches(trace.name, speed, clock, replace(options, positive=None))
     assert found.signal
-    shown = replace(found.signal, values=signal.values, quantity=signal.quantity, unit=signal.unit)
+    shown = replace(signal, thresholds=options.thresholds, window=found.signal.window)
     return replace(found, signal=shown, file=trace.file)

@@ -110,6 +110,6 @@ def test_drawn_paths_average_to_the_posterior_and_leave_the_noise():
     (posterior,) = likelihood.chance_of_cw(at)
     paths = [likelihood.draw(at, rng)[0] for _ in range(400)]
     drawn = 1 - np.mean([path.is_ccw for path in paths], axis=0)
-    assert np.abs(drawn - posterior).max() < 4.5 * 0.5 / np.sqrt(400)
+    assert np.abs(drawn[1:] - posterior[:-1]).max() < 4.5 * 0.5 / np.sqrt(400)
     assert np.mean((posterior > 0.2) & (posterior < 0.8)) > 0.02
     assert paths[0].residuals.std() == pytest.approx(1, abs=0.08)

@@ -82,7 +82,7 @@ class DrawnPath(NamedTuple):
     They are in standard deviations, and 0 where there is none.
     """
 
-    is_ccw: NDArray[np.bool_]
+    is_ccw: NDArray[np.bool_]  # as each frame begins
     residuals: Floats
 
 

@@ -126,7 +126,7 @@ def fit_markov(traces: Sequence[RawTrace], noise: NoiseModel, means: Floats) -> 
     frame = min(trace.frame_interval for trace in scaled)
     duration = sum(trace.frame_interval * trace.size for trace in scaled)
     low, high = np.log([frame / 2] * 2), np.log([1e3 * duration] * 2)
-    family = Family(lambda x, t: [np.exp(-column[:, None]) * t for column in x.T], low, high)
+    family = Family(_constant_propensities, low, high)
     likelihood = TraceLikelihood(scaled, noise, AgeLattice.memoryless(), family)
     likelihood = likelihood.sample(max(SAMPLE, round(_DWELLS_IN_SAMPLE * means.mean() / frame)))
     own = np.array([trace.start for trace in likelihood.traces])
@@ -138,6 +138,10 @@ def fit_markov(traces: Sequence[RawTrace], noise: NoiseModel, means: Floats) -> 
             break
         found = found.with_noise(outliers=outliers)
     return found
+
+
+def _constant_propensities(log_means: Floats, ages: Floats) -> list[Floats]:
+    return [np.exp(-column[:, None]) * ages for column in log_means.T]
 
 
 def climb_from(likelihood: TraceLikelihood, x: Floats, own: Floats) -> MarkovFit:
