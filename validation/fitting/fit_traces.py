@@ -206,8 +206,6 @@ def _require_events(
 def _about_the_noise(
     fit: Fit, search: TraceSearch, markov: MarkovFit, residuals: Residuals, traces: Sequence[Trace]
 ) -> Iterator[str]:
-    from validation.fitting.identifiability import hides_dwell_times
-
     shortest = min(fit.mean_cw.value, fit.mean_ccw.value)
     frame = float(np.median(markov.likelihood.frame_rates[0]))
     if not residuals.are_white() and not markov.is_clean:
@@ -222,9 +220,9 @@ def _about_the_noise(
             f"a mean dwell time is only {shortest / frame:.2g} times the {frame:.3g} s over which "
             "the model takes a frame, which leaves the fit approximate; record faster"
         )
-    if hides_dwell_times([fit.model.cw, fit.model.ccw], search.visible):
+    if search.hides_dwell_times([fit.model.cw, fit.model.ccw]):
         yield (
-            f"the means rest on dwell times under {search.visible.dead_time:.2g} s, which the "
+            f"the means rest on dwell times under {search.visible:.2g} s, which the "
             "noise hides, and so on the shape that is assumed for them"
         )
     resolution = float(np.median([trace.resolution or 0 for trace in traces]))

@@ -35,11 +35,19 @@ def one_step_bootstrap(
         return Bootstrap(np.tile(at.x, (resamples + 1, 1)), resamples)
     units = ResamplingUnits.choose(record, owners, np.arange(owners.size), "blocks of frames")
     pulls, sizes = np.zeros((units.count, at.x.size)), np.bincount(units.of, at.block_sizes)
-    np.add.at(pulls, units.of, _pulls(whole, sample))
+    scores, covariance = _efficient_scores(whole, sample)
+    np.add.at(pulls, units.of, scores @ covariance)
     pulls -= np.outer(sizes / sizes.sum(), pulls.sum(axis=0))
     drawn = units.resample(pulls, sizes.astype(float), resamples, np.random.default_rng(seed))
     x, failures = at.x + drawn.data, 0
+    # Resampling cannot move a rate at which nothing was seen to happen; its slope limits that.
+    slope = at.gradient[:, : at.x.size].sum(axis=0)
+    is_at_bound = (at.x <= space.low + 1e-9) | (at.x >= space.high - 1e-9)
+    ends = (at.x - np.diag(np.arcsinh(_DROP / np.where(slope, slope, 1e-9))))[is_at_bound]
     if is_simple(space):
+        # The ends of the profiles, which keep a chance likeness of the blocks from narrowing a CI.
+        reach = (covariance * np.sqrt(2 * _DROP / np.diag(covariance))).T[~is_at_bound]
+        ends = np.vstack((ends, at.x - reach, at.x + reach))
         tick(resamples)
     else:
         # Knots and weights lie along curved ridges. So the step is taken in the propensities,
@@ -48,16 +56,12 @@ def one_step_bootstrap(
         features = problem.features(at.x[None]) + drawn.data @ counts.jacobian
         x, _, converged = refit(problem, at.x[None], counts.leading_to(features), tick)[:3]
         failures = int(np.count_nonzero(~converged))
-    # Resampling cannot move a rate at which nothing was seen to happen.
-    slope = at.gradient[:, : at.x.size].sum(axis=0)
-    ends = at.x - np.diag(np.arcsinh(_DROP / np.where(slope, slope, 1e-9)))
-    ends = ends[(at.x <= space.low + 1e-9) | (at.x >= space.high - 1e-9)]
     rows = np.clip(np.vstack((at.x, x, ends)), space.low, space.high)
     return Bootstrap(rows, resamples, drawn.spread, units.name, failures)
 
 
-def _pulls(whole: TraceSolution, sample: TraceSolution) -> Floats:
-    """Of each block on the shared coordinates, with each trace's levels and noise left free."""
+def _efficient_scores(whole: TraceSolution, sample: TraceSolution) -> tuple[Floats, Floats]:
+    """Each block's, and the inverse curvature, with each trace's levels and noise left free."""
     at, curvature, known = whole.optimum.at, sample.curvature, sample.information
     n = at.x.size
     own = made_positive(curvature[:, n:, n:], known[:, n:, n:])
@@ -65,4 +69,4 @@ def _pulls(whole: TraceSolution, sample: TraceSolution) -> Floats:
     shared = (curvature[:, :n, :n] - follows @ curvature[:, n:, :n]).sum(axis=0)
     taken_up = np.einsum("bij,bj->bi", follows[whole.likelihood.owners], at.scores[:, n:])
     shared = made_positive(shared, known[:, :n, :n].sum(axis=0))
-    return (at.scores[:, :n] - taken_up) @ np.linalg.inv(shared).astype(float)
+    return at.scores[:, :n] - taken_up, np.linalg.inv(shared).astype(float)

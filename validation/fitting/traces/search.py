@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from renewal import Propensity
 from renewal.arguments import Floats
 from renewal.families.dwell_sample import DwellSample
 from renewal.families.registry import name_of, shape_named
 from renewal.families.shapes import Shape
 from renewal.record import STATES
-from validation.fitting.identifiability import hides_dwell_times
-from validation.fitting.likelihoods.missed_events import Instrument
 from validation.fitting.likelihoods.trace import ExpectedCounts, family_of
 from validation.fitting.model_selection import Rank, Search
 from validation.fitting.optimiser import Optimum, Solution, climb
 from validation.fitting.parameters import Constraints, ParameterSpace
 from validation.fitting.problem import Objective, Problem
+from validation.idealisation.level_signal import RESOLVING
 from validation.idealisation.trace_model.age_lattice import AgeLattice
 from validation.idealisation.trace_model.likelihood import DrawnPath, TraceLikelihood
 from validation.idealisation.trace_model.noise_choice import MarkovFit
@@ -40,7 +40,9 @@ _DWELLS_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 30, 1000
 _TOLERANCE, _LAST_NEWTON_STEP = 0.02, 1.0
 _ROUNDS, _WORTHWHILE = 3, 0.3
 # A dwell time shows at all if its mean lies this many standard errors from the other level.
-_VISIBLE = 2.0
+# A shape may put this many times the expected number below that. Noise that is not as modelled
+# has excursions which pass for brief dwell times, so more is asked of them.
+_VISIBLE, _VISIBLE_IN_ODD_NOISE = (2.0, 1.3), (RESOLVING, 1.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +102,12 @@ class TraceSearch(Search):
             sample, sample.draw(markov.optimum.at, np.random.default_rng(0))
         )
         self.lattice = self.drawn.lattice(frame)
-        self.visible = Instrument(
-            max(float(np.median(markov.detection_times(_VISIBLE))), frame / 2)
-        )
+        separation, self._most_hidden = _VISIBLE if markov.is_adequate else _VISIBLE_IN_ODD_NOISE
+        self.visible = max(float(np.median(markov.detection_times(separation))), frame / 2)
         self._on_sample: dict[tuple[str, bool], TraceSolution] = {}
         self._on_whole: dict[str, TraceSolution] = {}
         samples = {
-            state: replace(self.drawn.sample(state, self.visible.dead_time), cautious=cautious)
+            state: replace(self.drawn.sample(state, self.visible), cautious=cautious)
             for state in (("",) if symmetric else STATES)
         }
         super().__init__(ExpectedCounts(markov.likelihood, markov.optimum.at), samples, constraints)
@@ -180,8 +181,15 @@ class TraceSearch(Search):
         x = space.pack([own[np.arange(n) % len(own)] for own in rows])
         return np.vstack((x, best.optimum.at.x)) if best else x
 
+    def hides_dwell_times(self, distributions: Sequence[Propensity]) -> bool:
+        """Whether more of them end before they are `visible` than those just after imply."""
+        excess = [
+            2 * d.cumulative(self.visible) - d.cumulative(2 * self.visible) for d in distributions
+        ]
+        return bool(max(excess) > math.log(self._most_hidden))
+
     def _rank(self, solution: Solution) -> Rank:
-        return hides_dwell_times(solution.distributions, self.visible), *super()._rank(solution)[1:]
+        return self.hides_dwell_times(solution.distributions), *super()._rank(solution)[1:]
 
     def _favourite(self, state: str) -> Shape:
         """By the counts that the likeliest fit so far expects. It is a proposal, to be compared."""

@@ -36,7 +36,8 @@ _FEWEST_BLOCKS, _AMPLE_BLOCKS = 6, 12
 # Separations of the levels, in standard deviations of the noise. Below the first, blocks lose next
 # to nothing. Above the second, no noise passes for a switch, however it is correlated.
 _FAINT, _CLEAN = 1.0, 10.0
-_SAME_RATE = 1.02
+_SAME_RATE = 1.01
+_BETTER = 2.0  # in log-likelihood
 _TAIL_ROUNDS, _FEWEST_FOR_A_TAIL, _SIGNIFICANT_TAIL, _NEGLIGIBLE_TAIL = 3, 200, 25, 0.002
 _DWELLS_IN_SAMPLE = 500
 
@@ -98,6 +99,11 @@ class MarkovFit:
     def is_clean(self) -> bool:
         return bool(self.separations.min() > _CLEAN)
 
+    @property
+    def is_adequate(self) -> bool:
+        """Whether the residuals are white, or too small to matter."""
+        return self.is_clean or self.residuals.are_white()
+
     def detection_times(self, separation: float) -> Floats:
         """For each trace, the seconds over which a mean puts its levels this many errors apart."""
         phi = self.optimum.at.own[:, CORRELATION].clip(0)
@@ -154,7 +160,8 @@ def choose_noise(traces: Sequence[RawTrace], means: Floats, block: int | None = 
     found = fit_markov(traces, NoiseModel(block or _first_block(traces, means)), means)
     if found.noise.block == 1:
         snapshots = found.with_noise(exposed=False)
-        found = max(found, snapshots, key=lambda each: each.optimum.at.log_likelihood)
+        if snapshots.optimum.at.log_likelihood > found.optimum.at.log_likelihood + _BETTER:
+            found = snapshots
     if not found.residuals.are_white(lags=1):
         found = fit_markov(traces, replace(found.noise, correlated=True), means)
     if not block:
@@ -181,7 +188,7 @@ def _coarsened(traces: Sequence[RawTrace], found: MarkovFit, means: Floats) -> M
     stopped shortening the dwell times.
     """
     frame, tried = float(np.median([trace.frame_interval for trace in traces])), [found]
-    while not (found.residuals.are_white() or found.is_clean):
+    while not found.is_adequate:
         block = 2 * found.noise.block
         if block * frame * _FEWEST_BLOCKS > max(means.min(), found.means.min()):
             longest = max(each.means.sum() for each in tried)

@@ -64,8 +64,8 @@ def trials(settings: Settings) -> Iterator[Trial]:
     gamma, motor = cases.symmetric(Gamma(3, 6)), cases.motor()
     for name, model, shape, noise, exposed in (
         ("gamma", gamma, "gamma", 0.4, True),
-        ("gamma", gamma, "gamma", 1.0, False),
-        ("gamma", gamma, "gamma", 2.5, True),
+        ("gamma", gamma, "gamma", 1.0, True),
+        ("gamma", gamma, "gamma", 2.5, False),
         ("motor", motor, "linear:3", 0.4, False),
         ("motor", motor, "linear:3", 1.0, True),
     ):
