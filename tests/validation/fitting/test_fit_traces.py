@@ -64,7 +64,9 @@ def test_auto_finds_the_shape(model, shape):
 
 def test_fixed_values_bounds_and_a_users_family():
     source, options = recording(1.5), {"method": "trace", "resamples": 40}
-    found = fit(source, shape="gamma", fixed={"cw.shape": 3}, bounds={"ccw.shape": (1, 2)}, **options)
+    found = fit(
+        source, shape="gamma", fixed={"cw.shape": 3}, bounds={"ccw.shape": (1, 2)}, **options
+    )
     statuses = [found.parameters[f"{state}.shape"].status for state in ("cw", "ccw")]
     assert statuses == ["fixed", "at bound"] and is_within(found.mean_cw, 0.5)
     known = fit(source, shape="gamma", fixed={"shape": 3, "rate": 6}, **options)
@@ -90,7 +92,9 @@ def test_correlated_noise_is_no_switching():
     rng = np.random.default_rng(0)
     clean = film(cases.poisson(2), 400, FPS, rng)
     values = clean + lfilter([0.5], [1, -0.7], rng.standard_normal(clean.size))
-    found = fit(read_recording(values, signal="level", fps=FPS), method="trace", shape="exponential")
+    found = fit(
+        read_recording(values, signal="level", fps=FPS), method="trace", shape="exponential"
+    )
     assert "AR(1)" in found.noise_model and found.own_tests["residuals"] > 0.01
     cycle = found.mean_cw.value + found.mean_ccw.value
     assert cycle == pytest.approx(clean.size / FPS / 200, rel=0.1)

@@ -91,7 +91,13 @@ def test_the_expected_counts_give_the_gradient(noise):
     traces[0][[0, 50, 51, 8192]] = np.nan
     likelihood = likelihood_of(traces, noise, AgeLattice.reaching(60), block=700)
     x = np.log([2, 0.2, 0.7, 0.03])
-    own = OWN + 0.2 * np.random.default_rng(0).uniform(-1, 1, (2, 5)) * [1, 1, 1, 1, noise.correlated]
+    own = OWN + 0.2 * np.random.default_rng(0).uniform(-1, 1, (2, 5)) * [
+        1,
+        1,
+        1,
+        1,
+        noise.correlated,
+    ]
     at = likelihood.at(x, own)
     gradient = np.append(at.gradient[:, :4].sum(axis=0), at.gradient[:, 4:])
     for i, step in enumerate(1e-5 * np.eye(gradient.size)):
