@@ -35,8 +35,10 @@ def default_step(parameters: Parameters, method: str) -> float:
     return dt
 
 
-def faster_method(parameters: Parameters) -> str:
-    """Metropolis, unless the events or the stators leave its step about as short as Heun's."""
+def faster_method(parameters: Parameters, dt: float | None) -> str:
+    """Metropolis, unless `dt`, the events or the stators leave its step as short as Heun's."""
+    if dt:
+        return "metropolis" if step_warning(parameters, "heun", dt) else "heun"
     gain = default_step(parameters, "metropolis") / _longest_step(parameters, "heun")
     return "metropolis" if gain > _METROPOLIS_COST else "heun"
 

@@ -101,7 +101,7 @@ def make_plan(
     if begun and begun.get("engine") in step.METHODS and engine in ("auto", begun["engine"]):
         engine, dt = begun["engine"], dt or number("the checkpoint's dt", begun.get("dt"), 0)
     elif engine == "auto":
-        engine = "metropolis" if dt else step.faster_method(parameters)
+        engine = step.faster_method(parameters, dt)
     dt = dt or min(step.default_step(parameters, engine), resolution / 2)
     cautions = [step.step_warning(parameters, engine, dt)]
     # A bead is a sign that a real experiment is meant.

@@ -125,3 +125,11 @@ def test_many_rigid_stators_get_one_message_that_points_to_the_lab():
             refused(rigid)
         assert not re.search("never switches|as fast as|switch_rate|heun", str(caught.value))
     assert "lab.stators=8" in make_plan(rigid, "auto", None).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("dt", "engine"), [(1e-4, "averaged"), (2e-8, "metropolis"), (1e-9, "heun")]
+)
+def test_auto_picks_the_cheapest_engine_that_is_right_at_a_given_step(dt, engine):
+    plan = make_plan(constant(0), "auto", dt)
+    assert (plan.name, plan.dt, plan.warnings) == (engine, dt, ())
