@@ -33,6 +33,8 @@ from validation.reading.read import read_recording
 from validation.within_cell.fit import fit_within_cell
 from validation.within_cell.result import WithinCellFit
 
+# Each warning, with the conditions that it is about.
+Notes = dict[str, list[str]]
 _LARGE_CORRECTION, _STRONG_BIC = 1.25, 6
 
 
@@ -91,7 +93,7 @@ def compare(
     """
     checked_shapes(shape, False, Constraints())
     resamples, seed = checked_resamples(resamples), count("the seed", seed)
-    notes: list[str] = []
+    notes: Notes = {}
     with _noting(notes):
         films = read_manifest(manifest)
     steps = iter(np.linspace(0, 1, len(films) * (3 if shape == "auto" else 2) + 1)[1:])
@@ -114,13 +116,14 @@ def compare(
         _condition(name, samples[name], films[name], recordings[name], edges, aligned)
         for name in films
     )
-    notes[:0] = _limits(conditions)
+    remarks = (f"{', '.join(names)}{': ' * bool(names)}{note}" for note, names in notes.items())
+    messages = (*_limits(conditions), *remarks)
     doses = [dose for c in conditions for dose in _doses(c, samples[c.name], films[c.name])]
     if progress:
         progress(1.0)
-    for note in notes:
-        warnings.warn(note, ResultWarning, stacklevel=2)
-    return Experiment(conditions, differences(samples), tuple(doses), aligned, tuple(notes), seed)
+    for message in messages:
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    return Experiment(conditions, differences(samples), tuple(doses), aligned, messages, seed)
 
 
 def _fit_conditions(
@@ -128,7 +131,7 @@ def _fit_conditions(
     shape: ShapeName,
     resamples: int,
     seed: int,
-    notes: list[str],
+    notes: Notes,
     advance: Callable[[], None],
 ) -> dict[str, WithinCellFit]:
     """A condition with too few switches, or whose fit fails, is left out with a note."""
@@ -146,10 +149,8 @@ def _fit_conditions(
                     seed=seed,
                 )
             except InputError as reason:
-                notes.append(
-                    f"{name}: there is no within-cell fit, and so no missed-event correction, "
-                    f"because {reason}"
-                )
+                note = f"there is no within-cell fit, and so no missed-event correction: {reason}"
+                notes.setdefault(note, []).append(name)
             advance()
         return fits
 
@@ -158,9 +159,10 @@ def _fit_conditions(
         shapes = _choose_shapes({n: fit.typical for n, fit in fit_each(shapes, 0).items()})
     fits = fit_each(shapes, resamples)
     for name, fitted in list(fits.items()):
-        notes += [f"{name}: {warning}" for warning in fitted.typical.warnings]
+        for note in fitted.typical.warnings:
+            notes.setdefault(note, []).append(name)
         if not fitted.typical.converged:
-            notes.append(f"{name}: the within-cell fit did not converge, and is not used")
+            notes.setdefault("the within-cell fit did not converge: it is unused", []).append(name)
             del fits[name]
     return fits
 
@@ -190,13 +192,13 @@ def _choose_shapes(fits: Mapping[str, Fit]) -> dict[str, str]:
 
 
 @contextmanager
-def _noting(notes: list[str], prefix: str = "") -> Iterator[None]:
+def _noting(notes: Notes, *conditions: str) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultWarning)
         yield
     for each in caught:
         if issubclass(each.category, ResultWarning):
-            notes.append(f"{prefix}{each.message}")
+            notes.setdefault(str(each.message), []).extend(conditions)
         else:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
@@ -204,14 +206,14 @@ def _noting(notes: list[str], prefix: str = "") -> Iterator[None]:
 def _read(
     films: Mapping[str, Sequence[Film]],
     options: Mapping[str, Any],
-    notes: list[str],
+    notes: Notes,
     advance: Callable[[], None],
 ) -> dict[str, Recording]:
     """The smallest condition first: it is the likeliest to be refused."""
     found = {}
     for name in sorted(films, key=lambda n: sum(film.path.stat().st_size for film in films[n])):
         try:
-            with _noting(notes, f"{name}: "):
+            with _noting(notes, name):
                 recording = read_recording([film.path for film in films[name]], **options)
         except InputError as error:
             raise InputError(f"in the condition {name!r}, {error}") from None
@@ -224,11 +226,6 @@ def _read(
                 "Add films to it, or remove it from the manifest. `motorswitch detect` shows what "
                 "became of each cell"
             )
-        if any(t.used and t.signal and not t.signal.resolved for t in recording.traces):
-            raise InputError(
-                f"in the condition {name!r}, the noise hides most dwell times, so switches cannot "
-                "be counted. Fit each condition with `motorswitch fit --method trace`"
-            )
         found[name] = recording
         advance()
     if len(labels := {recording.record.labels for recording in found.values()}) > 1:
@@ -240,7 +237,7 @@ def _read(
 
 
 def _samples(
-    films: Mapping[str, Sequence[Film]], recordings: Mapping[str, Recording], notes: list[str]
+    films: Mapping[str, Sequence[Film]], recordings: Mapping[str, Recording], notes: Notes
 ) -> dict[str, Sample]:
     """Time zero is the stimulus; without one, the films are made to begin together."""
     places = {}
@@ -257,17 +254,18 @@ def _samples(
             starts[path] = min(first, start), max(last, span[1])
     every = [film for own in films.values() for film in own]
     if empty := [film.name for film in every if film.path not in starts]:
-        notes.append(f"no cell is usable in the film(s) {listing(empty)}")
+        notes[f"no cell is usable in the film(s) {listing(empty)}"] = []
     stimulated = [f for f in every if f.stimulus_s is not None and f.path in starts]
     delays = [(film.stimulus_s or 0) - starts[film.path][0] for film in stimulated]
     delay = float(np.median(delays)) if delays else -min(first for first, _ in starts.values())
     if late := [f.name for f in stimulated if (f.stimulus_s or 0) >= starts[f.path][1]]:
-        notes.append(f"the stimulus comes after the end of {listing(late)}; is it in seconds?")
+        notes[f"the stimulus comes after the end of {listing(late)}; is it in seconds?"] = []
     if 0 < len(stimulated) < len(starts):
-        notes.append(
+        note = (
             f"{len(starts) - len(stimulated)} film(s) have no stimulus_s; their time zero is "
             f"{delay:.3g} s after they begin, as it typically is in the others"
         )
+        notes[note] = []
 
     def origin(film: Film) -> float:
         return starts[film.path][0] + delay if film.stimulus_s is None else film.stimulus_s

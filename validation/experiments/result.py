@@ -224,7 +224,7 @@ def describe_changes(condition: Condition, aligned: bool) -> list[str]:
             found.append(f"the {title} {verb} {size} (p {p_value(change.contrast.p, '= ')})")
         if any(change.contrast.p is not None for change in changes.values()):
             sentences.append(f"{when}, {', and '.join(found)}." if found else none)
-    return sentences or ["There is too little switching to test for a change in time."]
+    return sentences or ["A change in time could not be tested."]
 
 
 def _significant(changes: Mapping[str, Change]) -> dict[str, Change]:

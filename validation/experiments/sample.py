@@ -14,6 +14,7 @@ from scipy import special
 from renewal import Record
 from renewal.arguments import Floats
 from renewal.record import STATES, State
+from validation.estimates.estimate import Estimate
 from validation.experiments.averages import (
     Average,
     Contrast,
@@ -111,6 +112,8 @@ class Sample:
 
     def time_course(self, edges: Floats) -> TimeCourse:
         sums = self._correction(tally(self.record, self.origins[:, None] + edges))
+        if not self.record.ordered:  # A tally of dwell times has no clock.
+            return TimeCourse(*[Estimate(*np.zeros((4, 0)))] * 2)
         return time_course(sums, edges, self.films if self.by_films else None)
 
     def drift(self, after_zero: bool) -> dict[str, Change]:
@@ -127,7 +130,7 @@ class Sample:
 
     def _change(self, edges: Floats) -> dict[str, Change]:
         sums = self._correction(tally(self.record, edges))
-        if not sums.watched[:, [0, -1]].any(axis=0).all():
+        if not (self.record.ordered and sums.watched[:, [0, -1]].any(axis=0).all()):
             return {}
         earlier, later = (bias_and_rate(sums[:, column], self.groups) for column in (0, -1))
         return {

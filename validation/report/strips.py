@@ -35,7 +35,7 @@ class Strip(NamedTuple):
 def strips(recording: Recording, most: int) -> dict[str, Strip]:
     """By name, for those of the first `most` traces that have anything to show."""
     record, traces = usable_record(recording), recording.traces[:most]
-    segments = segments_by_trace(record) if record else {}
+    segments = segments_by_trace(record) if record and record.ordered else {}
     points = int(np.clip(_POINTS / max(len(traces), 1), _FEWEST_POINTS, _MOST_POINTS))
     return {
         trace.name: _strip(segments.get(trace.name, []), trace.signal, points)

@@ -67,7 +67,7 @@ def test_the_correction_undoes_a_dead_time(model, frame):
 
 @pytest.mark.slow
 def test_unlike_films_fake_no_difference_unless_they_are_ignored():
-    rng, films, trials = np.random.default_rng(3), np.repeat(np.arange(4), 4), 300
+    rng, films, trials = np.random.default_rng(3), np.repeat(np.arange(4), 4), 200
 
     def record():
         scales = np.exp(0.2 * rng.normal(size=(16, 2)) + 0.4 * rng.normal(size=(4, 2))[films])

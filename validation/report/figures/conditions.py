@@ -46,7 +46,8 @@ def conditions_figure(
     quantities: Mapping[str, Sequence[Dots]], names: Sequence[str], aligned: bool
 ) -> Figure:
     """A row for each quantity: a dot per cell on the left, and the course in time on the right."""
-    figure, axes = new_figure(len(quantities), 2, height=6.6, sharex="col")
+    room = 0.22 * len(names) * (len(names) > _MOST_UPRIGHT_NAMES)
+    figure, axes = new_figure(len(quantities), 2, height=6.6 + room, sharex="col")
     for left, right, (title, conditions) in zip(
         axes[::2], axes[1::2], quantities.items(), strict=True
     ):
@@ -60,7 +61,8 @@ def conditions_figure(
             left.vlines(place + 0.25, *dots.mean[1:], color=DATA, linewidth=1.5)
             left.plot(place + 0.25, dots.mean[0], "o", color=DATA, ms=5, clip_on=False)
             _draw_course(right, dots.course, _line_of(place, names[place]))
-        top = max(dots.cells.max() for dots in conditions)
+        highest = max(dots.cells.max() for dots in conditions)
+        top = np.clip(np.nanmax([0, *(d.mean[2] for d in conditions)]), highest, 1.4 * highest)
         left.set(ylabel=literal(title), ylim=(0, 1.04 * top or 1))
         _limit_courses(right, [dots.course for dots in conditions])
         if aligned:
@@ -154,8 +156,8 @@ def _draw_course(ax: Axes, course: Estimate, style: Mapping[str, Any]) -> None:
 
 def _limit_courses(ax: Axes, courses: Sequence[Estimate]) -> None:
     """One wide band must not flatten all the lines."""
-    value = max(course.value.max() for course in courses)
-    high = max(np.fmax(course.high, course.value).max() for course in courses)
+    value = max(course.value.max(initial=0) for course in courses)
+    high = max(np.fmax(course.high, course.value).max(initial=0) for course in courses)
     top = 1.04 * min(high, 1.5 * value) or 1
     ax.set_ylim(-0.015 * top, top)
 
