@@ -107,6 +107,12 @@ def compare(
     records = {name: sample.record for name, sample in samples.items()}
     for name, fitted in _fit_conditions(records, shape, resamples, seed, notes, advance).items():
         samples[name] = replace(samples[name], within_cell=fitted)
+        if limited := samples[name].undercorrected:
+            note = (
+                f"by the fit, {limited} cell(s) switch too fast for their resolution to be "
+                "corrected in full, so the switching rate may be higher"
+            )
+            notes.setdefault(note, []).append(name)
 
     aligned = any(film.stimulus_s is not None for own in films.values() for film in own)
     times = np.vstack([spans(s.record) - s.origins[:, None] for s in samples.values()])

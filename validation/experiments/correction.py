@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from renewal import Propensity, Record, TwoState
 from renewal.arguments import Floats
@@ -17,18 +18,25 @@ from validation.experiments.tally import Tally
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+LARGEST_FACTOR = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """For each switch seen in a cell: how many there were, and the seconds that CW is owed."""
+    """For each switch seen in a cell: how many there were, and the seconds that CW is owed.
+
+    Flickers far below the dead time can explain any dwell times, and would make these numbers as
+    large as one likes. So no mean counts as shorter than the dead time, and no factor as larger
+    than `LARGEST_FACTOR`. `limited` marks the cells for which that matters.
+    """
 
     switches: Floats
     cw_seconds: Floats
+    limited: NDArray[np.bool_]
 
     @classmethod
     def none(cls, cells: int) -> Correction:
-        return cls(np.ones(cells), np.zeros(cells))
+        return cls(np.ones(cells), np.zeros(cells), np.zeros(cells, dtype=bool))
 
     @classmethod
     def of(cls, record: Record, model: TwoState, scales: Floats) -> Correction:
@@ -36,12 +44,15 @@ class Correction:
         dead, frame = np.array([(d, f or 0) for d, f in record.resolutions.values()]).T
         # A dwell time fills enough frames or not, depending on where in a frame it begins.
         cut = np.maximum(dead, frame / 2)[:, None] + frame[:, None] * (_NODES - 0.5)
+        least = np.maximum(dead, frame / 2)[:, None] / (model.cw.mean(), model.ccw.mean())
+        limited, scales = (scales < least).any(axis=1), np.maximum(scales, least)
         p_cw, s_cw = _resolved(model.cw, scales[:, :1], cut)
         p_ccw, s_ccw = _resolved(model.ccw, scales[:, 1:], cut)
         either = p_cw + p_ccw - p_cw * p_ccw
         seen = p_cw * p_ccw / either
         gained = p_cw * (s_ccw + (1 - p_ccw) * s_cw) / either - s_cw
-        return cls(1 / seen, -gained / (2 * seen))
+        factor = np.minimum(1 / seen, LARGEST_FACTOR)
+        return cls(factor, -gained * factor / 2, limited | (factor == LARGEST_FACTOR))
 
     def __call__(self, seen: Tally) -> Tally:
         cw = seen.cw + self.cw_seconds[:, None] * seen.switches

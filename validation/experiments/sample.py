@@ -79,6 +79,11 @@ class Sample:
     def corrected(self) -> Tally:
         return self._correction(self.seen)
 
+    @property
+    def undercorrected(self) -> int:
+        """The cells that switch too fast for their resolution to be corrected in full."""
+        return int(np.count_nonzero(self._correction.limited & (self.seen.switches[:, 0] > 0)))
+
     @cached_property
     def averages(self) -> Mapping[str, Average]:
         """By the names in `COUNTED` and, where the fit has CIs, in `FITTED`."""

@@ -28,8 +28,14 @@ def test_unlike_cells_lead_with_the_peak_that_pooling_hides(motorswitch):
     found, text = fit_cells(motorswitch, [-1.5, 1.5, 1.0, -1.0, -0.5, 0.0, 0.5])
     assert found["within_cell"]["cw"]["cv"] == pytest.approx(0.5, abs=3.5 * 0.4 / np.sqrt(350))
     assert (bool(found["within_cell"]["peak_hz"]), found["fit"]["peak_hz"]) == (True, None)
-    order = ["cell6.npz", "on the typical cell", "The cells", "The pooled fit", "Closed form"]
-    places = [text.index(f"{words}\n" if words == "The cells" else words) for words in order]
+    order = [
+        "cell6.npz",
+        "on the typical cell",
+        "The table of all",
+        "as if the cells",
+        "Closed form",
+    ]
+    places = [text.index(words) for words in order]
     assert places == sorted(places)
     assert Path("motorswitch-fit/against-bias.svg").exists()
 

@@ -65,6 +65,15 @@ def test_the_correction_undoes_a_dead_time(model, frame):
     assert found.cw.sum() / found.watched.sum() == pytest.approx(true.cw_bias, rel=error / 2)
 
 
+def test_flickers_far_below_the_dead_time_are_not_believed():
+    cells = [Segment([5.0, 6.0, 4.0, 9.0], True, trace=name) for name in "ab"]
+    record, model = Record(cells, dead_time=0.15), TwoState(Exponential(1), Exponential(1))
+    correction = Correction.of(record, model, np.array([[0.005, 0.009], [5, 6]]))
+    assert correction.limited.tolist() == [True, False]
+    assert correction.switches == pytest.approx([4, 1.056], abs=0.001)
+    assert correction(tally(record)).cw[:, 0] == pytest.approx([9, 9], abs=0.1)
+
+
 @pytest.mark.slow
 def test_unlike_films_fake_no_difference_unless_they_are_ignored():
     rng, films, trials = np.random.default_rng(3), np.repeat(np.arange(4), 4), 200
