@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -15,10 +14,16 @@ from renewal.families.shapes import Shape
 from renewal.record import STATES
 from validation.fitting.options import Progress, ShapeName, checked_shapes
 from validation.fitting.parameters import Bounds, Constraints
+from validation.fitting.quantity import NOT_IDENTIFIED
 from validation.fitting.result import Fit
 from validation.fitting.summary import summarise
-from validation.idealisation.level_signal import COARSE, RESOLVING, ModelledSignal
-from validation.idealisation.trace_model.scaled_trace import RawTrace
+from validation.fitting.traces.raw_traces import (
+    are_resolved,
+    checked_recording,
+    is_raw,
+    with_noise_model,
+)
+from validation.idealisation.level_signal import COARSE, RESOLVING
 from validation.io.recording import Recording, Trace
 
 if TYPE_CHECKING:
@@ -26,7 +31,6 @@ if TYPE_CHECKING:
     from validation.idealisation.trace_model.noise_choice import MarkovFit, Residuals
 
 _FEWEST_SWITCHES, _EVENTS_PER_PARAMETER = 10, 3
-_SWITCHES_FOR_OWN_LEVELS = 4
 _FEWEST_BLOCKS = 3  # in a mean dwell time
 # A resolution this many times coarser than the noise demands has another cause.
 _SLOW_REVERSAL = 3
@@ -37,7 +41,7 @@ def needs_trace_method(source: Record | Recording) -> str | None:
     if not isinstance(source, Recording):
         return None
     used = [trace for trace in source.traces if trace.used]
-    if not (used and all(map(_is_raw, used))) or _are_resolved(used):
+    if not (used and all(map(is_raw, used))) or are_resolved(used):
         return None
     return (
         "the noise hides too many dwell times to measure them one by one, so the raw trace was "
@@ -66,9 +70,9 @@ def fit_trace(
     constraints = Constraints(fixed or {}, bounds or {})
     shapes: Sequence[Shape] | None = checked_shapes(shape, symmetric, constraints)
     counter, seed = Progress(progress, resamples), count("the seed", seed)
-    recording = _checked(recording)
+    recording = checked_recording(recording)
     record, used = recording.record, [trace for trace in recording.traces if trace.used]
-    raw, markov = _modelled(used, recording)
+    raw, markov = with_noise_model(used, recording)
     search = TraceSearch(markov, markov.in_full(raw), symmetric, constraints, cautious=not shapes)
     _require_events(search, shapes, record.labels)
     solution, comparison = (search.solve(shapes), ()) if shapes else search.choose(counter.searched)
@@ -89,7 +93,7 @@ def fit_trace(
     residuals = Residuals.of(sample.likelihood.draw(sample.optimum.at, np.random.default_rng(seed)))
     tests = {"goodness": scores.goodness_p(), "residuals": residuals.p()}
     # Resolved dwell times answer the other questions themselves, whatever the noise is like.
-    if not _are_resolved(used):
+    if not are_resolved(used):
         is_poisson = fit.shape == "exponential" and not (symmetric or fixed)
         tests["poisson"] = tests["goodness"] if is_poisson else poisson_p(search, sample)
         tests |= {"renewal": None, "drift": scores.drift_p()}
@@ -97,89 +101,14 @@ def fit_trace(
             tests["cells"] = scores.cells_p()
         if fit.peak_hz and fit.peak_support is not None:
             tests["peak"] = ((1 - fit.peak_support) * fit.resamples + 1) / (fit.resamples + 1)
-    warnings = (*_about_the_noise(fit, search, markov, residuals, used), *_about_cells(used, fit))
+    warnings = (*_about_the_noise(fit, search, markov, residuals), *_about_cells(used, fit))
+    if stall := _stall(fit, markov, used):
+        means = (replace(mean, status=NOT_IDENTIFIED) for mean in (fit.mean_cw, fit.mean_ccw))
+        fit = replace(
+            fit, mean_cw=next(means), mean_ccw=next(means), warnings=(*fit.warnings, stall)
+        )
     return replace(
         fit, own_tests=tests, noise_model=str(markov.noise), warnings=(*fit.warnings, *warnings)
-    )
-
-
-def _is_raw(trace: Trace) -> bool:
-    return bool(trace.signal and trace.signal.quantity != "state")
-
-
-def _checked(source: Record | Recording) -> Recording:
-    if not isinstance(source, Recording):
-        raise InputError(
-            f"the method 'trace' needs the raw signal, which a {type(source).__name__} does not "
-            "hold; give the result of read_recording(...), or use the method 'dwells'"
-        )
-    if listed := [trace.name for trace in source.traces if trace.used and not _is_raw(trace)]:
-        raise InputError(
-            f"the method 'trace' needs a speed, an angle, positions or a level, but trace "
-            f"{listed[0]!r} holds only states or dwell times; use the method 'dwells'"
-        )
-    if all(trace.signal.resolved for trace in source.traces if trace.used and trace.signal):
-        source.require_switches()
-    return source
-
-
-def _are_resolved(traces: Sequence[Trace]) -> bool:
-    """False if the resolution is coarse, and noise rather than a slow reversal makes it so."""
-    if any(isinstance(trace.signal, ModelledSignal) for trace in traces):
-        return all(trace.signal.resolved for trace in traces if trace.signal)
-    watched = sum(_watched(trace) for trace in traces)
-    if sum((trace.resolution or 0) * trace.n_switches for trace in traces) <= COARSE * watched:
-        return True
-    hidden = 0.0
-    for trace in (trace for trace in traces if trace.n_switches):
-        scaled = _raw(trace).scaled(1)
-        hidden += (RESOLVING * scaled.noise / 2) ** 2 * scaled.frame_interval * trace.n_switches
-    return hidden <= COARSE / 2 * watched
-
-
-def _watched(trace: Trace) -> float:
-    assert trace.signal
-    cut = sum(gap.end - gap.start for gap in trace.gaps)
-    return trace.signal.values.size * trace.signal.frame_interval - cut
-
-
-def _modelled(traces: Sequence[Trace], recording: Recording) -> tuple[list[RawTrace], MarkovFit]:
-    """The traces with their noise model, which their idealisation may have chosen already."""
-    from validation.idealisation.trace_model.noise_choice import choose_noise, fit_markov
-
-    raw, signal = [_raw(trace) for trace in traces], traces[0].signal
-    if isinstance(signal, ModelledSignal) and (markov := signal.markov):
-        is_same = len(markov.likelihood.traces) == len(raw)
-        return raw, markov if is_same else fit_markov(raw, markov.noise, markov.means)
-    record = recording.record
-    cycle = 2 * record.duration / record.n_switches
-    return raw, choose_noise(raw, cycle * np.array([record.cw_bias, 1 - record.cw_bias]))
-
-
-def _raw(trace: Trace) -> RawTrace:
-    signal = trace.signal
-    assert signal
-    if isinstance(signal, ModelledSignal) and signal.raw:
-        return signal.raw
-    values = np.array(signal.values if signal.steady is None else signal.steady)
-    for gap in trace.gaps:
-        first, stop = (round((time - signal.start) / signal.frame_interval) for time in gap[:2])
-        values[max(first, 0) : stop] = np.nan
-    low, high = signal.levels or (math.nan, math.nan)
-    if math.isnan(low) and math.isnan(high):
-        middle = float(np.mean(signal.thresholds or 0))
-        low, high = (
-            np.median(v) if (v := values[side]).size else math.nan
-            for side in (values < middle, values > middle)
-        )
-    # A state that was never seen is taken to mirror the other.
-    middle = 2 * float(np.mean(signal.thresholds or 0))
-    low, high = (
-        middle - high if math.isnan(low) else low,
-        middle - low if math.isnan(high) else high,
-    )
-    return RawTrace(
-        values, signal.frame_interval, (low, high), trace.n_switches < _SWITCHES_FOR_OWN_LEVELS
     )
 
 
@@ -204,7 +133,7 @@ def _require_events(
 
 
 def _about_the_noise(
-    fit: Fit, search: TraceSearch, markov: MarkovFit, residuals: Residuals, traces: Sequence[Trace]
+    fit: Fit, search: TraceSearch, markov: MarkovFit, residuals: Residuals
 ) -> Iterator[str]:
     shortest = min(fit.mean_cw.value, fit.mean_ccw.value)
     frame = float(np.median(markov.likelihood.frame_rates[0]))
@@ -225,15 +154,22 @@ def _about_the_noise(
             f"the means rest on dwell times under {search.visible:.2g} s, which the "
             "noise hides, and so on the shape that is assumed for them"
         )
+
+
+def _stall(fit: Fit, markov: MarkovFit, traces: Sequence[Trace]) -> str | None:
+    """A warning if slow reversals, and not the noise, hide the short dwell times."""
     resolution = float(np.median([trace.resolution or 0 for trace in traces]))
+    frame = float(np.median([trace.signal.frame_interval for trace in traces if trace.signal]))
     needed = max(float(np.median(markov.detection_times(RESOLVING))), 2 * frame)
-    if resolution > _SLOW_REVERSAL * needed and resolution > COARSE / 2 * shortest:
-        yield (
-            f"a reversal takes up to {resolution:.2g} s, as when a bead stalls, but the model "
-            "takes it to be sudden. Shorter dwell times leave no trace of their direction, so the "
-            "propensity below that age is not measured, and the means are those of the dwell "
-            "times that show"
-        )
+    if resolution < max(
+        _SLOW_REVERSAL * needed, COARSE / 2 * min(fit.mean_cw.value, fit.mean_ccw.value)
+    ):
+        return None
+    return (
+        f"a reversal takes up to {resolution:.2g} s, as when a bead stalls, but the model takes it "
+        "to be sudden. Shorter dwell times leave no trace of their direction, so the propensity "
+        "below that age is not measured, and the means are those of the dwell times that show"
+    )
 
 
 def _about_cells(traces: Sequence[Trace], fit: Fit) -> Iterator[str]:

@@ -33,9 +33,9 @@ RESOLVING = 6.0
 COARSE = 0.2
 _ONE_LEVEL = "it shows no two levels: noise about one level explains it as well"
 _THIRD_LEVEL = "third level"
-_MOST_SPEED_RATIO = 10
+_MOST_SPEED_RATIO, _FEWEST_FRAMES_OF_ROTATION = 10, 5
 _THRESHOLD = 0.4  # of the way from the middle to a level
-_MOST_JOINED = 200_000  # frames
+_MOST_JOINED, _FEWEST_JOINED = 200_000, 100  # frames in all, and from each trace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +75,8 @@ def idealise_levels(
             result[i] = replace(found[i], refusal=found[i].refusal or _ONE_LEVEL)
     if not raw:
         return result
+    if len(raw) > 1 and not any(third.values()):
+        _warn_of_a_common_third_level(list(raw.values()))
     means = np.median([two.means for two in (own | shared).values()], axis=0)
     markov = choose_noise(list(raw.values()), means, options.window)
     idealised = _idealise([found[i] for i in raw], list(raw.values()), markov, options)
@@ -103,15 +105,16 @@ def _find_levels(signals: dict[int, Signal]) -> tuple[dict[int, TwoLevels], dict
 
     def levels_of(signal: Signal, values: Values) -> TwoLevels | None:
         two = find_two_levels(values, signal.frame_interval)
-        return two if two and (signal.quantity == "level" or _are_speeds(*two.levels)) else None
+        if two and signal.quantity == "speed" and not _is_rotation(two, signal.frame_interval):
+            return None
+        return two
 
     own = {i: two for i, signal in signals.items() if (two := levels_of(signal, signal.values))}
     rest = {i: signal for i, signal in signals.items() if i not in own}
     common = None
     if len(rest) > max(len(own), 1):
-        share = _MOST_JOINED // len(signals)
-        parts = [np.append(signal.values[: max(share, 100)], np.nan) for signal in signals.values()]
-        common = levels_of(next(iter(rest.values())), np.concatenate(parts))
+        joined = _joined([signal.values for signal in signals.values()])
+        common = levels_of(next(iter(rest.values())), joined)
     if own and rest and not common:
         levels, means, block = (np.median(each, axis=0) for each in zip(*own.values(), strict=True))
         common = TwoLevels((levels[0], levels[1]), means, int(block))
@@ -122,8 +125,11 @@ def _find_levels(signals: dict[int, Signal]) -> tuple[dict[int, TwoLevels], dict
     }
 
 
-def _are_speeds(cw: float, ccw: float) -> bool:
-    return cw < 0 < ccw and 1 / _MOST_SPEED_RATIO < -cw / ccw < _MOST_SPEED_RATIO
+def _is_rotation(two: TwoLevels, frame_interval: float) -> bool:
+    """Both ways at like speeds, and for longer than a tracker's flicker."""
+    cw, ccw = two.levels
+    is_alike = cw < 0 < ccw and 1 / _MOST_SPEED_RATIO < -cw / ccw < _MOST_SPEED_RATIO
+    return is_alike and two.means.min() > _FEWEST_FRAMES_OF_ROTATION * frame_interval
 
 
 def _without_third_level(signal: Signal, levels: tuple[float, float]) -> tuple[Values, str | None]:
@@ -140,12 +146,31 @@ def _without_third_level(signal: Signal, levels: tuple[float, float]) -> tuple[V
     )
 
 
+def _warn_of_a_common_third_level(traces: Sequence[RawTrace]) -> None:
+    """One that no single trace is long enough to show."""
+    joined = _joined([trace.scaled(1).stretches[0] for trace in traces])
+    if third := find_third_level(joined, (-1, 1)):
+        warnings.warn(
+            f"the traces spend about {third.share:.0%} of their time at a third level, near "
+            f"{(third.value + 1) / 2:.1f} if their two levels are 0 and 1. Two states do not "
+            "describe such a signal: look at its histogram",
+            ResultWarning,
+            stacklevel=4,
+        )
+
+
+def _joined(traces: Sequence[Values]) -> Values:
+    """The start of each, one after the other."""
+    frames = max(_MOST_JOINED // len(traces), _FEWEST_JOINED)
+    return np.concatenate([np.append(values[:frames], np.nan) for values in traces])
+
+
 def _idealise(
     found: Sequence[TraceDwells], raw: Sequence[RawTrace], markov: MarkovFit, options: ReadOptions
 ) -> list[TraceDwells]:
     from validation.idealisation.trace_model.two_levels import in_signal_units
 
-    block, at, typical = markov.noise.block, markov.optimum.at, markov.means.mean()
+    block, at, typical = markov.noise.block, markov.optimum.at, 1 / np.mean(1 / markov.means)
     needed = markov.detection_times(RESOLVING)
     resolved = bool(
         np.median(needed) < COARSE * typical or np.median(needed) < raw[0].frame_interval
@@ -153,8 +178,8 @@ def _idealise(
     if not resolved:
         warnings.warn(
             f"the noise hides any dwell time under about {np.median(needed):.2g} s, and so too "
-            "many of them: the switches that were found are not to be trusted. A fit of the raw "
-            "trace is (--method trace; in Python, give `fit` the result of `read_recording`)",
+            "many of them: do not rely on the single dwell times. Only a fit of the raw trace "
+            "measures them (--method trace; in Python, give `fit` the result of `read_recording`)",
             ResultWarning,
             stacklevel=4,
         )

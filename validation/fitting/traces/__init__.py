@@ -1,1 +1,1 @@
-"""The steps of a fit of raw traces: `search`, `one_step_bootstrap` and `score_tests`."""
+"""A fit of raw traces in steps: `raw_traces`, `search`, `one_step_bootstrap`, `score_tests`."""

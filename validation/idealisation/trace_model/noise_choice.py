@@ -34,8 +34,8 @@ _SIGNIFICANT, _NEGLIGIBLE_CORRELATION = 0.003, 0.01
 # Blocks in the shorter mean dwell time: the fewest allowed, and the fewest for the sake of speed.
 _FEWEST_BLOCKS, _AMPLE_BLOCKS = 6, 12
 # Separations of the levels, in standard deviations of the noise. Below the first, blocks lose next
-# to nothing. Above the second, no noise passes for a switch, however it is correlated.
-_FAINT, _CLEAN = 1.0, 10.0
+# to nothing. Above the second, hardly any noise passes for a switch, whatever its colour.
+_FAINT, _CLEAN = 1.0, 6.0
 _SAME_RATE = 1.01
 _BETTER = 2.0  # in log-likelihood
 _TAIL_ROUNDS, _FEWEST_FOR_A_TAIL, _SIGNIFICANT_TAIL, _NEGLIGIBLE_TAIL = 3, 200, 25, 0.002
@@ -97,7 +97,7 @@ class MarkovFit:
 
     @property
     def is_clean(self) -> bool:
-        return bool(self.separations.min() > _CLEAN)
+        return bool(np.quantile(self.separations, 0.25) > _CLEAN)
 
     @property
     def is_adequate(self) -> bool:
@@ -155,8 +155,13 @@ def climb_from(likelihood: TraceLikelihood, x: Floats, own: Floats) -> MarkovFit
     return MarkovFit(likelihood, maximise(likelihood, start, tolerance=TOLERANCE, iterations=40))
 
 
-def choose_noise(traces: Sequence[RawTrace], means: Floats, block: int | None = None) -> MarkovFit:
-    """The simplest model that suits the residuals. The `block` is chosen too, if not given."""
+def choose_noise(
+    traces: Sequence[RawTrace], means: Floats, block: int | None = None, coarsest: float = math.inf
+) -> MarkovFit:
+    """The simplest model that suits the residuals, from a guess at the mean dwell times.
+
+    The `block` is chosen too unless it is given, and lasts no more than `coarsest` seconds.
+    """
     found = fit_markov(traces, NoiseModel(block or _first_block(traces, means)), means)
     if found.noise.block == 1:
         snapshots = found.with_noise(exposed=False)
@@ -165,7 +170,7 @@ def choose_noise(traces: Sequence[RawTrace], means: Floats, block: int | None = 
     if not found.residuals.are_white(lags=1):
         found = fit_markov(traces, replace(found.noise, correlated=True), means)
     if not block:
-        found = _coarsened(traces, found, means)
+        found = _coarsened(traces, found, means, coarsest)
     for _ in range(_TAIL_ROUNDS):
         if found.residuals.tails != found.noise.tails:
             found = found.with_noise(tails=found.residuals.tails)
@@ -181,7 +186,9 @@ def _first_block(traces: Sequence[RawTrace], means: Floats) -> int:
     return block
 
 
-def _coarsened(traces: Sequence[RawTrace], found: MarkovFit, means: Floats) -> MarkovFit:
+def _coarsened(
+    traces: Sequence[RawTrace], found: MarkovFit, means: Floats, coarsest: float
+) -> MarkovFit:
     """Double the block until the residuals are white, or the dwell times would span too few.
 
     If they never are, as with 1/f noise, take the finest block at which false switches have
@@ -190,7 +197,7 @@ def _coarsened(traces: Sequence[RawTrace], found: MarkovFit, means: Floats) -> M
     frame, tried = float(np.median([trace.frame_interval for trace in traces])), [found]
     while not found.is_adequate:
         block = 2 * found.noise.block
-        if block * frame * _FEWEST_BLOCKS > max(means.min(), found.means.min()):
+        if block * frame > min(max(means.min(), found.means.min()) / _FEWEST_BLOCKS, coarsest):
             longest = max(each.means.sum() for each in tried)
             return next(each for each in tried if each.means.sum() * _SAME_RATE > longest)
         tried.append(found := fit_markov(traces, NoiseModel(block, correlated=True), means))
