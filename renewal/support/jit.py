@@ -48,7 +48,7 @@ class _OptionalCache(FunctionCache):
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, free of the GIL, and keep the result if any folder will take it."""
-    compiled = numba.njit(function, **{"nogil": True, "error_model": "numpy", **options})
+    compiled: Any = numba.njit(function, **{"nogil": True, "error_model": "numpy", **options})
     with suppress(RuntimeError, OSError):  # no folder is writable
         compiled._cache = _OptionalCache(function, self_contained=options.get("_nrt") is False)
     return compiled

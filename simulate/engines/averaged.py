@@ -140,8 +140,11 @@ def _fill_viscous(rows: Array, parameters: Parameters, cw: bool) -> None:
     stiffest = np.max(parameters.filament.stiffness)
     slopes = np.maximum(np.abs(source.spline(loads, nu=1)[:, 1:]).max(axis=1), 4 / source.limit)
     e_folds = 1 / (stiffest * np.maximum(slopes, slopes.max() / 2.5))  # in rad
+    # The terms of second order are those of the nearest node. A filament so soft that its noise
+    # stays within one node cannot average that out, and needs shorter steps.
+    coarseness = np.clip((loads[1] - loads[0]) / math.sqrt(stiffest), 1, 10)
     paces = (
-        np.full(_NODES, np.abs(np.gradient(rows[:, _SPEED], loads)).max() * stiffest),
+        np.full(_NODES, np.abs(np.gradient(rows[:, _SPEED], loads)).max() * stiffest * coarseness),
         np.abs(rows[:, _SPEED]) / e_folds,
         2 * rows[:, _SPREAD] / (_SMOOTH * e_folds.min() ** 2),
         rows[:, _RATE],
@@ -235,10 +238,8 @@ def _advance(
     unshown = 0.0  # the variance of the bead's own noise, which is drawn only when it is shown
     while True:  # from one event to the next
         rows, centre, k = table[int(sign < 0)], wells.centres[well], wells.stiffnesses[well]
-        down_terms, up_terms = (
-            _jump_terms(wells, well, well - 1, sign),
-            _jump_terms(wells, well, well + 1, sign),
-        )
+        down_terms = _jump_terms(wells, well, well - 1, sign)
+        up_terms = _jump_terms(wells, well, well + 1, sign)
         twist, nodes_per_rad = sign * (centre - winding), k * (_NODES - 1) / (2 * limit)
         stop = stops[n_samples] if n_samples < len(stops) and n_events < len(events) else -1.0
         # The step just taken, whose hazard needs the rates at its end.
@@ -247,10 +248,8 @@ def _advance(
             place = _NODES / 2 + nodes_per_rad * twist
             if not 0 <= place < _NODES:
                 return -1, 0
-            row, off = (
-                rows[np.uint64(np.int64(place) * _N_COLUMNS) :],
-                place - 0.5 - np.floor(place),
-            )
+            row = rows[np.uint64(np.int64(place) * _N_COLUMNS) :]
+            off = place - 0.5 - np.floor(place)
             switch = row[_RATE] + row[_RATE_1] * off
             down_jump, up_jump = _jump(down_terms, twist), _jump(up_terms, twist)
             down, up = _rate(down_jump[0]), _rate(up_jump[0])

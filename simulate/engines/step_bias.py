@@ -176,8 +176,8 @@ def _stationary(targets: NDArray[np.int64], chances: Array) -> Array:
     """The probability of each [node, state, 1]."""
     size = math.prod(targets.shape[:2])
     sources = np.arange(size).reshape(*targets.shape[:2], 1)
-    flow = np.bincount((sources * size + targets).ravel(), chances.ravel(), size**2)
-    flow = flow.reshape(size, size) + 1e-60  # which keeps the factors from slow subnormal numbers
+    sums = np.bincount((sources * size + targets).ravel(), chances.ravel(), size**2)
+    flow = sums.reshape(size, size) + 1e-60  # which keeps the factors from slow subnormal numbers
     factors = lu_factor((np.diag(flow.sum(axis=1) + 1e-12) - flow).T, overwrite_a=True)
     p = np.ones(size)
     for _ in range(3):  # inverse iteration

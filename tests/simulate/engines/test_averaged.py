@@ -92,3 +92,14 @@ def test_without_fuel_the_filament_is_in_equilibrium():
     assert z_score(occupancy, weights / weights.sum(), 0.01) < 4
     assert z_score(occupancy, np.exp(depths) / np.exp(depths).sum(), 0.01) > 4
     assert z_score(np.mean(torque**2 / stiffnesses[well], axis=1), 1, 0.01) < 3.5
+
+
+@pytest.mark.parametrize("friction", [1e-4, 1.2e-4, 1.4e-4])
+def test_a_light_bead_on_a_very_soft_filament_keeps_up_with_the_rotor(friction):
+    parameters = Parameters(
+        Motor(switch_rate=0), Filament(wells=1, stiffness=1e-4), Load(friction=friction)
+    )
+    speed = simulate(parameters, duration=2000, seed=1).metadata["mean_speed_hz"]
+    expected = steady_state(parameters.motor, friction * 2 * np.pi * speed).speed_hz
+    # The rotor's diffusion alone leaves an error of 0.02%.
+    assert speed == pytest.approx(expected, rel=0.002)
