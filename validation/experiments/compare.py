@@ -84,9 +84,11 @@ def compare(
 
     Examples
     --------
+    >>> import warnings
     >>> from validation import compare, write_example_experiment
     >>> manifest = write_example_experiment("example", films=3, cells=2)
-    >>> experiment = compare(manifest, shape="gamma", resamples=0)
+    >>> with warnings.catch_warnings(action="ignore"):  # They are in experiment.warnings too.
+    ...     experiment = compare(manifest, shape="gamma", resamples=0)
     >>> change = experiment.conditions[-1].response["cw_bias"]
     >>> change.later < change.earlier / 2
     True

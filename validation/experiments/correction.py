@@ -26,8 +26,8 @@ class Correction:
     """For each switch seen in a cell: how many there were, and the seconds that CW is owed.
 
     Flickers far below the dead time can explain any dwell times, and would make these numbers as
-    large as one likes. So no mean counts as shorter than the dead time, and no factor as larger
-    than `LARGEST_FACTOR`. `limited` marks the cells for which that matters.
+    large as one likes. So no mean counts as shorter than half the dead time, and no factor as
+    larger than `LARGEST_FACTOR`. `limited` marks the cells for which that matters.
     """
 
     switches: Floats
@@ -44,7 +44,7 @@ class Correction:
         dead, frame = np.array([(d, f or 0) for d, f in record.resolutions.values()]).T
         # A dwell time fills enough frames or not, depending on where in a frame it begins.
         cut = np.maximum(dead, frame / 2)[:, None] + frame[:, None] * (_NODES - 0.5)
-        least = np.maximum(dead, frame / 2)[:, None] / (model.cw.mean(), model.ccw.mean())
+        least = np.maximum(dead, frame / 2)[:, None] / 2 / (model.cw.mean(), model.ccw.mean())
         limited, scales = (scales < least).any(axis=1), np.maximum(scales, least)
         p_cw, s_cw = _resolved(model.cw, scales[:, :1], cut)
         p_ccw, s_ccw = _resolved(model.ccw, scales[:, 1:], cut)

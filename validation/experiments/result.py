@@ -114,9 +114,11 @@ class Experiment:
 
     Examples
     --------
+    >>> import warnings
     >>> from validation import compare, write_example_experiment
     >>> manifest = write_example_experiment("small", films=3, cells=2)
-    >>> experiment = compare(manifest, shape="gamma", resamples=0)
+    >>> with warnings.catch_warnings(action="ignore"):  # They are in experiment.warnings too.
+    ...     experiment = compare(manifest, shape="gamma", resamples=0)
     >>> [(each.name, each.n_cells, each.unit) for each in experiment.conditions[:2]]
     [('buffer', 6, 'films'), ('attractant 1 µM', 6, 'films')]
     >>> sorted(experiment.to_dict()["differences"][0])

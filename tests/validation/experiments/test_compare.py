@@ -123,7 +123,7 @@ def test_a_bad_manifest_is_refused_before_any_fit(tmp_path, monkeypatch, text, m
 @pytest.mark.slow
 def test_aspartate_lowers_the_bias_of_real_cells_which_then_recovers(outside_data):
     folder = outside_data / "recordings" / "experiment"
-    files = {"control3.csv": "control", "100n_asp1.csv": "aspartate"}
+    files = {"control3.csv": "control", "100n_asp5.csv": "aspartate"}
     experiment = compare(
         {"file": [str(folder / name) for name in files], "condition": list(files.values())},
         shape="exponential",
@@ -133,5 +133,5 @@ def test_aspartate_lowers_the_bias_of_real_cells_which_then_recovers(outside_dat
         traces="rows",
         skip_columns=3,
     )
-    assert experiment.differences[0].ci[1] < 0
+    assert experiment.differences[0].ci[1] < -0.1
     assert experiment.conditions[1].drift["cw_bias"].contrast.ci[0] > 0
