@@ -14,7 +14,15 @@ from validation.io.trace_dwells import TraceDwells
 
 # Frames that are not used: the first, the one after the last, and the reason.
 Cut = tuple[int, int, str]
-MISSING = "missing samples"
+MISSING, PAUSE, SLOW = "missing samples", "pause", "slow rotation"
+
+
+class Unusable(Exception):
+    """The reason to leave a trace out."""
+
+
+class TooNoisy(Unusable):
+    """A reason that a fit of the raw trace may yet overcome."""
 
 
 def edges_of(flags: Flags) -> Ints:
@@ -24,12 +32,16 @@ def edges_of(flags: Flags) -> Ints:
 
 def runs(flags: Flags) -> Ints:
     """The first frame and the stop of each run of true flags."""
-    edges = edges_of(flags)
-    return np.column_stack((edges[:-1], edges[1:]))[int(not flags[:1].any()) :: 2]
+    padded = np.concatenate(([False], flags, [False]))
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def cuts_of(flags: Flags, reason: str) -> list[Cut]:
-    return [(first, stop, reason) for first, stop in runs(flags).tolist()] if flags.any() else []
+    return [(first, stop, reason) for first, stop in runs(flags).tolist()]
+
+
+def frames_in(cuts: Sequence[Cut]) -> int:
+    return sum(stop - first for first, stop, _ in cuts)
 
 
 def outside(cuts: Sequence[Cut], n_frames: int) -> Flags:

@@ -1,4 +1,4 @@
-"""The loops that visit every frame. Importing this module imports numba."""
+"""Simple loops that visit every frame. Importing this module imports numba."""
 
 from __future__ import annotations
 
@@ -25,198 +25,109 @@ def angle_steps(angles: Any, turns_per_unit: float, period: float, rate: float) 
 
 
 @jit
-def wild_frames(speeds: Any, jump: float, fastest: float) -> Any:
-    """Frames that are too fast, or that leap from both neighbours. A reversal leaps once."""
-    is_wild = np.zeros(speeds.size, np.uint8)
-    for i in range(1, speeds.size - 1):
-        up, down = speeds[i] - speeds[i - 1], speeds[i] - speeds[i + 1]
-        leaps = ((up > jump) & (down > jump)) | ((up < -jump) & (down < -jump))
-        is_wild[i] = leaps | (abs(speeds[i]) > fastest)
-    return is_wild
+def triangular_means(speeds: Any, firsts: Any, window: int) -> Any:
+    """The mean around each block of `window` frames, with weights that fall off linearly.
 
-
-@jit
-def running_mean(speeds: Any, window: int, cap: float) -> Any:
-    """The centred mean of values held within ±`cap`. Next to a gap it has fewer frames."""
-    means = np.empty(speeds.size, np.float32)
-    behind, ahead = window // 2, (window - 1) // 2
-    total, first, stop = 0.0, 0, 0
-    for i in range(speeds.size):
-        if math.isnan(speeds[i]):
-            means[i] = np.nan
-            total, first, stop = 0.0, i + 1, i + 1
-            continue
-        while stop <= i + ahead and stop < speeds.size and not math.isnan(speeds[stop]):
-            total += min(max(speeds[stop], -cap), cap)
-            stop += 1
-        if first < i - behind:
-            total -= min(max(speeds[first], -cap), cap)
-            first += 1
-        means[i] = total / (stop - first)
+    It is NaN where over half of the weight is missing.
+    """
+    means = np.empty(firsts.size, np.float32)
+    for k in range(firsts.size):
+        centre = firsts[k] + window // 2
+        total = weight = 0.0
+        for i in range(max(centre - window + 1, 0), min(centre + window, speeds.size)):
+            if not math.isnan(speeds[i]):
+                total += (window - abs(i - centre)) * speeds[i]
+                weight += window - abs(i - centre)
+        means[k] = total / weight if 2 * weight >= window * window else np.nan
     return means
 
 
 @jit
-def to_bins(values: Any, low: float, per_unit: float) -> Any:
-    """Each value's bin from 0 to 254; 255 for NaN."""
+def to_bins(values: Any, knee: float, reach: float, n_bins: int) -> Any:
+    """The bin of x / (|x| + `knee`) between ±`reach`; `n_bins` for NaN."""
     bins = np.empty(values.size, np.uint8)
     for i in range(values.size):
-        place = min(max((values[i] - low) * per_unit, 0.0), 254.0)
-        bins[i] = 255 if math.isnan(values[i]) else np.uint8(place)
+        place = (values[i] / (abs(values[i]) + knee) / reach + 1) * (n_bins / 2)
+        bins[i] = n_bins if math.isnan(place) else np.uint8(min(max(place, 0.0), n_bins - 1.0))
     return bins
 
 
 @jit
-def viterbi(symbols: Any, evidence: Any, penalty: float, prior: float) -> Any:
-    """The likeliest path through two states, as flags.
-
-    `evidence[symbol]` is the log-likelihood of state 1 less that of state 0, `penalty` the log
-    odds against a switch, and `prior` the log odds for state 1 at either end. With two states
-    the recursion needs only the difference of the two path scores.
-    """
-    path = np.empty(symbols.size, np.uint8)
-    lead, i = prior, 0
-    while i < symbols.size:
-        lead = min(max(lead, -penalty), penalty) + evidence[symbols[i]]
-        path[i] = 1 if lead > penalty else 0 if lead < -penalty else 2
-        i += 1
-        # Most frames only confirm state 0, and need not wait for the sum before them.
-        while lead < -penalty and i < symbols.size and evidence[symbols[i]] < 0:
-            lead, path[i] = evidence[symbols[i]] - penalty, 0
-            i += 1
-    state = np.uint8(lead + prior > 0)
-    for i in range(symbols.size - 1, -1, -1):
-        if path[i] == 2:
-            path[i] = path[i + 1] if i + 1 < symbols.size else state
-    return path.view(np.bool_)
-
-
-@jit
-def hysteresis(means: Any, low: float, high: float) -> Any:
-    """Whether each frame is in the upper state; empty if neither threshold is ever passed.
-
-    A switch counts once the far threshold is passed, and is dated to the crossing midway.
-    """
-    is_up = np.empty(means.size, np.bool_)
-    middle, state, settled, crossed = (low + high) / 2, -1, 0, 0
-    for i in range(means.size):
-        if i and (means[i] > middle) != (means[i - 1] > middle):
-            crossed = i
-        if (means[i] > high and state != 1) or (means[i] < low and state != 0):
-            if state >= 0:
-                is_up[settled:crossed] = state == 1
-                settled = crossed
-            state = int(means[i] > high)
-    is_up[settled:] = state == 1
-    return is_up if state >= 0 else is_up[:0]
-
-
-@jit
-def sharpen(
-    speeds: Any, edges: Any, starts_up: bool, middle: float, cap: float, reach: int
-) -> None:
-    """Move each inner edge, by at most `reach`, to where the unsmoothed angle turns round."""
-    sign = 1.0 if starts_up else -1.0
+def date_switches(speeds: Any, edges: Any, before: Any, after: Any, reach: int) -> None:
+    """Move each inner edge, by at most `reach`, to the likeliest change between two speeds."""
     for k in range(1, edges.size - 1):
         first = max(edges[k] - reach, edges[k - 1] + 1)
         last = min(edges[k] + reach, edges[k + 1] - 1)
-        travel, furthest, edges[k] = 0.0, 0.0, first
+        middle, half = (before[k - 1] + after[k - 1]) / 2, (before[k - 1] - after[k - 1]) / 2
+        lead = best = 0.0
+        edges[k] = first
         for i in range(first, last):
-            travel += sign * (min(max(speeds[i], -cap), cap) - middle)
-            if travel > furthest:
-                furthest, edges[k] = travel, i + 1
-        sign = -sign
+            if not math.isnan(speeds[i]):
+                lead += min(max((speeds[i] - middle) * half, -3 * half**2), 3 * half**2)
+            if lead > best:
+                best, edges[k] = lead, i + 1
 
 
 @jit
-def measure(speeds: Any, means: Any, edges: Any, starts_up: bool, full: Any) -> Any:
-    """For each interval, in its own direction: the sum of its speeds, and its highest mean.
+def time_reversals(speeds: Any, edges: Any) -> Any:
+    """The speed of each dwell time, the steps that each reversal takes, and the roughness.
 
-    A frame shared with a much faster neighbour counts at half its own `full` speed or more.
+    The speed is weighted by travel, and a reversal lasts from 3/4 of one to 3/4 of the next. The
+    roughness within the dwell times is von Neumann's ratio, halved: 1 for white noise.
     """
-    travel, peaks = np.empty(edges.size - 1), np.empty(edges.size - 1)
-    sign = np.float32(1 if starts_up else -1)
-    for k in range(travel.size):
-        total, peak = 0.0, np.float32(0)
-        own_speeds, own_means = speeds[edges[k] : edges[k + 1]], means[edges[k] : edges[k + 1]]
-        for i in range(own_speeds.size):
-            total += own_speeds[i]
-            peak = max(peak, sign * own_means[i])
-        travel[k], peaks[k] = sign * total, peak
-        for shared, beyond in ((edges[k], edges[k] - 1), (edges[k + 1] - 1, edges[k + 1])):
-            if 0 <= beyond < speeds.size and -sign * speeds[beyond] > 5 * full[k]:
-                travel[k] += max(0.5 * full[k] - sign * speeds[shared], 0)
-        sign = -sign
-    return travel, peaks
-
-
-@jit
-def time_reversals(speeds: Any, means: Any, edges: Any, full: Any, shortest: int) -> Any:
-    """The frames that each reversal takes, from three quarters of one `full` speed to the next.
-
-    Where the rotation stalls on the way, the edge is moved to the start of the stall: the moment
-    at which the speed crosses zero within it is mere chance.
-    """
-    transits = np.empty(edges.size - 2, np.intp)
-    for k in range(1, edges.size - 1):
-        first = stop = edges[k]
-        while first > edges[k - 1] + 1 and means[first - 1] / full[k - 1] < 0.75:
-            first -= 1
-        while stop < edges[k + 1] and means[stop] / full[k] < 0.75:
-            stop += 1
-        transits[k - 1] = stop - first
-        stalled = 0
+    tops, transits = np.zeros(edges.size - 1), np.zeros(edges.size, np.intp)
+    changes = scatter = 1e-300
+    for k in range(tops.size):
+        first, stop = edges[k], edges[k + 1]
+        total = squares = 0.0
         for i in range(first, stop):
-            stalled += means[i] / full[k - 1] < 0.4 and means[i] / full[k] < 0.4
-        if stalled > 2 * shortest:
-            shortfall = greatest = 0.0
-            for i in range(edges[k] - 1, first - 1, -1):
-                shortfall += 0.5 - speeds[i] / full[k - 1]
-                if shortfall > greatest:
-                    greatest, edges[k] = shortfall, i
-    return transits
+            total += abs(speeds[i])
+            squares += float(speeds[i]) ** 2
+            changes += (speeds[i] - speeds[max(i - 1, first)]) ** 2 / 2
+        scatter += max(squares - total**2 / (stop - first), 0.0)
+        tops[k] = squares / total if total else np.nan
+        while first < stop and abs(speeds[first]) < 0.75 * tops[k]:
+            first += 1
+        while first < stop and abs(speeds[stop - 1]) < 0.75 * tops[k]:
+            stop -= 1
+        transits[k] += first - edges[k]
+        transits[k + 1] += edges[k + 1] - stop
+    return tops, transits[1:-1], changes / scatter
 
 
 @jit
-def block_means(values: Any, length: int, low: float, high: float) -> Any:
-    """The mean of each whole block; NaN unless it lies between `low` and `high`."""
-    means = np.empty(values.size // length, np.float32)
-    for k in range(means.size):
-        total = np.float32(0)
-        for i in range(k * length, (k + 1) * length):
-            total += values[np.uintp(i)]
-        means[k] = total / length if low * length < total < high * length else np.nan
+def running_mean(speeds: Any, window: int) -> Any:
+    """The centred mean of those frames in the window that are not NaN."""
+    means = np.empty(speeds.size, np.float32)
+    ahead, total, count = (window - 1) // 2, 0.0, 0
+    for i in range(-min(ahead, speeds.size), speeds.size):
+        enters, leaves = i + min(ahead, speeds.size), i - window // 2 - 1
+        if enters < speeds.size and not math.isnan(speeds[enters]):
+            total, count = total + speeds[enters], count + 1
+        if leaves >= 0 and not math.isnan(speeds[leaves]):
+            total, count = total - speeds[leaves], count - 1
+        if i >= 0:
+            means[i] = total / count if count else np.nan
     return means
 
 
 @jit
-def one_way_runs(means: Any, shift: float, fewest: int) -> Any:
-    """Each run on one side of -`shift`, with `fewest` values between its ends, which are mixed.
+def share_missed(symbols: Any, is_own: Any, evidence: Any, odds: Any, length: int) -> float:
+    """Of the runs of `length` own steps, those whose evidence falls short against some rival.
 
-    A row holds its first place and its stop, then the mean of the inner values, their standard
-    deviation, and the same as judged from the steps between neighbours.
+    `evidence[symbol]` and `odds` hold a value for each of three rivals. NaN for too few runs.
     """
-    rows = np.empty((means.size // (fewest + 2), 5))
-    count, first = 0, 0
-    while first + fewest + 2 <= means.size:
-        if math.isnan(means[first + fewest + 1]):
-            first += fewest + 2
+    n_runs = n_missed = run = 0
+    a = b = c = 0.0
+    for i in range(symbols.size):
+        if not is_own[i]:
+            run, a, b, c = 0, 0.0, 0.0, 0.0
             continue
-        stop = first + 1
-        while stop < means.size and (means[stop] + shift) * (means[first] + shift) > 0:
-            stop += 1
-        size = stop - first - 2
-        if size >= fewest:
-            total = squares = steps = 0.0
-            for i in range(first + 1, stop - 1):
-                total += means[i]
-            for i in range(first + 1, stop - 1):
-                squares += (means[i] - total / size) ** 2
-            for i in range(first + 2, stop - 1):
-                steps += (means[i] - means[i - 1]) ** 2
-            rows[count, 0], rows[count, 1], rows[count, 2] = first, stop, total / size
-            rows[count, 3] = math.sqrt(squares / (size - 1))
-            rows[count, 4] = math.sqrt(steps / (size - 1) / 2)
-            count += 1
-        first = stop
-    return rows[:count]
+        new, run = symbols[i], run + 1
+        a, b, c = a + evidence[new, 0], b + evidence[new, 1], c + evidence[new, 2]
+        if run >= length:
+            n_runs += 1
+            n_missed += (a < odds[0]) | (b < odds[1]) | (c < odds[2])
+            old = symbols[i + 1 - length]
+            a, b, c = a - evidence[old, 0], b - evidence[old, 1], c - evidence[old, 2]
+    return n_missed / n_runs if n_runs >= 50 else math.nan

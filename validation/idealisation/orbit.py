@@ -14,27 +14,29 @@ _TURNS_PER_BLOCK = 4
 _SMALLEST_BLOCK = 48
 _POINTS_PER_FIT = 128
 _MOST_BLOCKS = 2000
-_CHUNK = 2**16
+_CHUNK, _SAMPLE = 2**16, 2**14
+_FAR = 2.5  # radii from the centre; the noise of a ring is under a quarter of one
 
 
 def find_angle(x: Floats, y: Floats) -> NDArray[np.float32] | None:
     """The wrapped angle in radians, or None if the positions form no ring.
 
     An ellipse is fitted to each block of a few turns. Blocks in which the bead pauses or is lost
-    fit none, so they do not pull the centre, as they would pull a running mean.
+    fit none, so they do not pull the centre, as they would pull a running mean. A position far
+    off the ring, such as a tracker's (0, 0) for a bead that it has lost, has the angle NaN.
     """
     size = min(x.size, y.size)
 
     def points(frames: Any) -> Points:
         z = np.empty(x[frames].shape, complex)
         z.real, z.imag = x[frames], y[frames]
-        z[~(np.abs(z.real) + np.abs(z.imag) < 1e100)] = np.nan
+        z[~(np.abs(z.real) + np.abs(z.imag) < 1e100) | (z == mark)] = np.nan
         return z
 
     x, y = x[:size], y[:size]
     if size < 12:
         return None
-    length = min(size, _CHUNK)
+    length, mark = min(size, _CHUNK), _lost_mark(x, y)
     firsts = np.linspace(0, size - length, min(size // length, 4)).astype(int)
     period = _frames_per_turn(points(firsts[:, None] + np.arange(length)))
     block = min(size, max(_SMALLEST_BLOCK, round(_TURNS_PER_BLOCK * period)))
@@ -54,12 +56,36 @@ def find_angle(x: Floats, y: Floats) -> NDArray[np.float32] | None:
     centres = (drift.mean(axis=1) + shifts)[still_ring]
     shape = complex(np.median(shapes[still_ring].real), np.median(shapes[still_ring].imag))
     middles, centres = middles[still_ring], _without_outliers(centres)
+    radii = np.abs(_to_circle(samples - np.interp(frames, middles, centres), shape))[still_ring]
+    # The ring may widen as the focus drifts, so each block has its own radius.
+    radii = np.nanmedian(radii, axis=1) if np.isnan(radii).any() else np.median(radii, axis=1)
     angles = np.empty(size, np.float32)
     for first in range(0, size, _CHUNK):
         stop = min(first + _CHUNK, size)
-        centred = points(slice(first, stop)) - np.interp(np.arange(first, stop), middles, centres)
-        angles[first:stop] = np.angle(_to_circle(centred, shape).astype(np.complex64))
+        frames = np.arange(first, stop)
+        centred = points(slice(first, stop)) - np.interp(frames, middles, centres)
+        round_ = _to_circle(centred, shape).astype(np.complex64)
+        is_off = np.abs(round_) > _FAR * np.interp(frames, middles, radii)
+        angles[first:stop] = np.where(is_off, np.nan, np.angle(round_))
     return angles
+
+
+def _lost_mark(x: Floats, y: Floats) -> complex:
+    """The one point, such as (0, 0) or (-1, -1), that a tracker writes when it has lost the bead.
+
+    It is the commonest point, and lies off the ring, perhaps at its centre. NaN if there is none.
+    """
+    stride = x.size // _SAMPLE + 1
+    sample = x[::stride] + 1j * y[::stride]
+    sample = sample[np.abs(sample) < 1e100]
+    values, counts = np.unique(sample, return_counts=True)
+    if counts.max(initial=0) < 2:
+        return complex("nan")
+    mark = complex(values[np.argmax(counts)])
+    others = sample[sample != mark]
+    # On a grid of pixels the points of the ring recur too, but they have neighbours.
+    is_near = np.abs(others - mark) < 0.5 * others.std() if others.size else np.ones(1, bool)
+    return mark if is_near.mean() < 0.02 else complex("nan")
 
 
 def _frames_per_turn(pieces: Points) -> float:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from renewal import InputError
-from validation.io.headers import HERTZ, TURNS, parse_heading, unit_factor
+from validation.idealisation.frames import MISSING
+from validation.io.headers import HERTZ, TURNS, unit_factor
 from validation.io.options import ReadOptions
 from validation.io.table import Floats, Table
 
@@ -20,18 +21,19 @@ class Speed(NamedTuple):
     """One value a frame, NaN where it is missing. `unit` is "Hz", or "" if it is not known.
 
     `limit` is the speed of half a turn a frame, if the signal cannot tell a faster one from a
-    slower one in the other direction.
+    slower one in the other direction. `missing` is the reason to give for a NaN.
     """
 
     values: Speeds
     unit: str
     limit: float | None = None
+    missing: str = MISSING
 
 
 def from_speed(
     values: Floats, table: Table, column: int, options: ReadOptions, guesses: list[str]
 ) -> Speed:
-    stated = parse_heading(table.name(column)).unit
+    stated = table.heading(column).unit
     factor = unit_factor(options.unit, HERTZ, "--unit") if options.unit else HERTZ.get(stated or "")
     if factor is None:
         effect = "--threshold is in that unit" if options.thresholds else "the switches need none"
@@ -76,7 +78,7 @@ def find_angle_units(
                 "Correct it, or leave it out"
             )
         return dict.fromkeys(columns, factor)
-    stated = {c: TURNS.get(parse_heading(table.name(c)).unit or "") for c in columns}
+    stated = {c: TURNS.get(table.heading(c).unit or "") for c in columns}
     unknown = [column for column, factor in stated.items() if factor is None]
     if not unknown:
         return {column: factor for column, factor in stated.items() if factor}

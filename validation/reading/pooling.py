@@ -128,7 +128,9 @@ def _warn_if_too_fine(record: Record, traces: Sequence[TraceDwells]) -> None:
     noisier = [
         trace
         for trace in traces
-        if trace.name in given and given[trace.name].dead_time < trace.resolution * (1 - 1e-9)
+        if trace.name in given
+        and trace.resolution
+        > max(given[trace.name].dead_time, trace.frame_interval or 0) * (1 + 1e-9)
     ]
     if noisier:
         worst = max(noisier, key=lambda trace: trace.resolution)

@@ -1,6 +1,5 @@
 """The detectors against known switches, and the screening against known faults."""
 
-import itertools
 import pickle
 
 import numpy as np
@@ -12,7 +11,7 @@ from renewal import InputError, Record, ResultWarning
 from tests.validation.idealisation.synthetic import CELLS, FPS, Cell, film, score, true_record
 from validation.estimates.instrument import impose_dead_time
 from validation.fitting import fit
-from validation.idealisation.kernels import running_mean, viterbi
+from validation.idealisation.kernels import running_mean
 from validation.reading.read import read, read_recording
 
 
@@ -66,9 +65,9 @@ def test_trace_to_fit_recovers_the_true_means():
     result = fit(record, shape="exponential", resamples=0)
     for state, mean in (("cw", result.mean_cw), ("ccw", result.mean_ccw)):
         true_mean = truth.intervals(state).mean()
-        # Only the 20% of intervals that are lost differ between the two: 3 standard errors.
-        assert mean.value == pytest.approx(true_mean, rel=3 * np.sqrt(0.2 / 3000))
-        assert record.intervals(state).mean() > 1.15 * true_mean
+        # Only the 15% of intervals that are lost differ between the two: 3 standard errors.
+        assert mean.value == pytest.approx(true_mean, rel=3 * np.sqrt(0.15 / 3000))
+        assert record.intervals(state).mean() > 1.1 * true_mean
 
 
 def test_a_rare_and_slow_state_is_found():
@@ -138,7 +137,6 @@ UNUSABLE = {
     "diffusing": (wrapped(np.cumsum(0.3 * NOISE)), "stuck"),
     "smooth noise": (wrapped(np.cumsum(gaussian_filter1d(2 * NOISE, 4))), "noise|stuck"),
     "lost": (wrapped(10 * NOISE), "tracking noise"),
-    "flickering": (filmed(Cell(5, 2), 3000, mean_cw=0.3, mean_ccw=0.3)[1], "too often"),
     "aliased": (filmed(Cell(14, 14), 60)[1], "aliased"),
 }
 
@@ -152,6 +150,15 @@ def test_a_useless_trace_is_left_out_with_its_reason(name):
     recording = from_angle([good, angle])
     assert [trace.used for trace in recording.traces] == [True, False]
     assert recording.record.segments == from_angle(good).record.segments
+
+
+def test_a_flickering_trace_is_left_out_or_marked_as_unresolved():
+    angle = filmed(Cell(5, 2), 3000, mean_cw=0.2, mean_ccw=0.2)[1]
+    _, flickering = from_angle([filmed(Cell(), 60)[1], angle]).traces
+    assert not flickering.used
+    assert "too often" in flickering.reason
+    with pytest.warns(ResultWarning, match="not to be trusted"):
+        assert not from_angle(angle).traces[0].signal.resolved
 
 
 @pytest.mark.parametrize("width", [0, 2, 8, 30])
@@ -220,18 +227,8 @@ def test_the_scan_agrees_with_reading_at_each_resolution():
         from_angle(angle, resolution=0.04)
 
 
-def test_viterbi_finds_the_best_of_all_paths():
-    rng = np.random.default_rng(0)
-    paths = np.array(list(itertools.product([0, 1], repeat=10)))
-    for _ in range(50):
-        evidence, symbols = rng.normal(0, 1.5, 10), np.arange(10, dtype=np.uint8)
-        scores = paths @ evidence - 1.2 * np.abs(np.diff(paths)).sum(axis=1)
-        scores -= 0.7 * (paths[:, 0] + paths[:, -1])
-        assert viterbi(symbols, evidence, 1.2, -0.7).tolist() == paths[scores.argmax()].tolist()
-
-
 @pytest.mark.parametrize("window", [1, 4, 7])
 def test_the_running_mean_is_that_of_scipy(window):
     values = NOISE[:50].astype(np.float32)
-    means = running_mean(values, window, np.inf)
+    means = running_mean(values, window)
     np.testing.assert_allclose(means[4:-4], uniform_filter1d(values, window)[4:-4], atol=1e-6)

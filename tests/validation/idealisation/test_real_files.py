@@ -27,7 +27,7 @@ def fit(outside_data, tmp_path, capsys):
         code = main(["fit", str(path), *flags, "--json", "--out", str(out)])
         printed = capsys.readouterr()
         assert code == status, printed.err
-        assert (out / "report.html").exists() == (status == 0)
+        assert (out / "fit.json").exists() == (status == 0)
         return " ".join(printed.err.split()) if status else json.loads(printed.out)
 
     return fit
@@ -60,8 +60,18 @@ def test_damaged_stretches_make_no_switches(fit, outside_data):
     assert not np.any(((frames > 90) & (frames < 775)) | ((frames > 905) & (frames < 1590)))
 
 
-def test_cells_in_aspartate_switch_too_rarely_to_fit(fit, outside_data):
-    assert "too few" in fit(f"tethered-aspartate.csv {TETHERED}", status=2)
+def test_misplaced_frames_are_no_reversals(outside_data):
+    traces = read_recording(outside_data / "recordings" / "tethered-glitch.csv", **OPTIONS).traces
+    assert [(traces[row].used, traces[row].n_switches) for row in (4, 7)] == [(True, 0)] * 2
+
+
+def test_poor_cells_do_not_blur_the_good_ones(outside_data):
+    path = outside_data / "recordings" / "tethered-poor-cells.csv"
+    assert all(15 <= t.n_switches <= 40 for t in read_recording(path, **OPTIONS).traces[:2])
+
+
+def test_cells_in_aspartate_do_not_switch(fit, outside_data):
+    assert "no switches" in fit(f"tethered-aspartate.csv {TETHERED}", status=2)
     record = read_recording(
         outside_data / "recordings" / "tethered-aspartate.csv", **OPTIONS
     ).record

@@ -78,9 +78,9 @@ def test_a_very_slow_state_is_found_in_angles():
 @pytest.mark.parametrize(("cw", "noise", "mean_cw"), [(2, 0.3, 0.5), (10, 20, 0.5), (10, 10, 0.1)])
 def test_a_state_too_slow_to_follow_is_cut_out_with_a_warning(cw, noise, mean_cw):
     truth, speed = measured(100, cw, noise, mean_cw=mean_cw)
-    cells = {"good (Hz)": measured(100, 100, noise, mean_cw=mean_cw)[1], "slow (Hz)": speed}
+    cells = {"good (Hz)": measured(100, 100, noise, mean_cw=mean_cw, seed=1)[1], "slow (Hz)": speed}
     with pytest.warns(ResultWarning, match=r"^trace 'slow \(Hz\)' turns slowly.*--threshold"):
-        recording = read_recording(cells, signal="speed", fps=RATE, select="0,1")
+        recording = read_recording(cells, signal="speed", fps=RATE, columns="0,1")
     gaps = [gap for gap in recording.traces[1].gaps if gap.reason == "slow rotation"]
     cut = sum(gap.end - gap.start for gap in gaps)
     assert cut == pytest.approx(truth.cw_bias * truth.duration, rel=0.2)

@@ -1,0 +1,167 @@
+"""What the fitted model says of each frame of a rotation: its direction, or why it has none."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from validation.idealisation.frames import PAUSE, SLOW, Cut, edges_of, outside, runs
+from validation.idealisation.kernels import date_switches, running_mean
+from validation.idealisation.rotation import Speed, Speeds
+from validation.idealisation.rotation_model.model import RotationModel
+from validation.idealisation.rotation_model.survey import Survey, block_means
+from validation.io.table import Flags, Ints
+
+NOISE, ALIASED = "tracking noise", "aliased rotation"
+GLITCH_STEPS = 2  # a misplaced frame spoils the step to it and the step from it
+
+_MAYBE_LOST = 0.1  # the probability from which a step is not used
+_CROWD, _CROWDED = 48, 1 / 3  # steps, and the share that is spoilt; at 1/2, either direction fits
+_SHORTEST_ISLAND = 16  # steps between two gaps
+_CREEP = 0.015  # of the typical speed; a pause may drift so fast
+_MATTERS = 0.02  # of the switches, or of the time
+
+
+class InferredRotation:
+    """A trace with its fitted model, which works on steps that are means of `window` frames.
+
+    `steps`, `symbols`, `posterior`, `goes_cw` and `is_turning` have an entry for each step. The
+    cuts, and the other arrays, count frames.
+    """
+
+    def __init__(self, speed: Speed, survey: Survey, longest_pause: float) -> None:
+        self.speed, self.survey, self.window = speed, survey, survey.window
+        self.steps = block_means(speed.values, self.window)
+        self.model = RotationModel(survey, speed.limit if self.window == 1 else None)
+        self.symbols = self.model.symbols(self.steps)
+        self.posterior = self.model.fit(self.symbols)
+        self.goes_cw = self.posterior.cw > 0.5
+        self._edges = edges_of(self.goes_cw)
+        self._is_lost = self._find_lost()
+        self._pauses = self._find_pauses()
+        self._is_paused = self.posterior.pause > 0.5
+        self.is_turning = ~(self._is_lost | self._is_paused | np.isnan(self.steps))
+        self._longest_pause = longest_pause / self.window
+
+    def _find_lost(self) -> Flags:
+        is_lost = self.posterior.lost > _MAYBE_LOST
+        if self.speed.limit and self.window == 1:
+            lengths = np.diff(self._edges)
+            is_spoilt = np.maximum(
+                self.posterior.glitch, np.repeat(lengths <= GLITCH_STEPS, lengths)
+            )
+            is_lost |= running_mean(is_spoilt, _CROWD) > _CROWDED
+        for first, stop in runs(is_lost).tolist():
+            is_lost[max(first - GLITCH_STEPS, 0) : stop + GLITCH_STEPS] = True
+        return is_lost
+
+    def _find_pauses(self) -> Ints:
+        """The first step and the stop of each. A twitch no longer than a glitch does not end it."""
+        first, stop = runs((self.posterior.pause > 0.5) & ~self._is_lost).T
+        is_apart = np.ones(first.size + 1, bool)
+        is_apart[1:-1] = first[1:] - stop[:-1] > GLITCH_STEPS
+        return np.column_stack((first[is_apart[:-1]], stop[is_apart[1:]]))
+
+    @cached_property
+    def lost(self) -> list[Cut]:
+        """Where the tracker gives no direction."""
+        spans = self._in_frames(runs(self._is_lost))
+        return [(a, b, why_lost(self.speed.values[a:b], self.speed.limit)) for a, b in spans]
+
+    @cached_property
+    def cuts(self) -> list[Cut]:
+        """Lost tracking, the pauses that are long or next to it, and those that go backwards."""
+        cuts = self.lost.copy()
+        if self._pauses.size:
+            first, stop = self._pauses.T
+            is_open = np.concatenate(([False], self._is_lost, [False]))
+            is_long = stop - first > self._longest_pause
+            is_slow = self._go_backwards(is_long)
+            is_cut = (is_long | is_open[first] | is_open[stop + 1]) & ~is_slow
+            for reason, own in ((PAUSE, is_cut), (SLOW, is_slow)):
+                cuts += [(a, b, reason) for a, b in self._in_frames(self._pauses[own])]
+        islands = runs(outside(cuts, self.speed.values.size)).tolist() if cuts else []
+        shortest = _SHORTEST_ISLAND * self.window
+        return cuts + [(a, b, "too short to tell") for a, b in islands if b - a < shortest]
+
+    def _go_backwards(self, is_long: Flags) -> Flags:
+        """A pause goes nowhere. One that goes backwards is a state too slow for the ladder.
+
+        Short or noisy pauses cannot show that singly, but they can by agreeing with each other.
+        """
+        first, stop = self._pauses.T
+        # The steps at either end are shared with the rotation.
+        lengths = np.maximum(stop - first - 2, 0)
+        if not lengths.any():
+            return np.zeros(first.size, bool)
+        pause = np.repeat(np.arange(first.size), lengths)
+        inner = np.arange(pause.size) + (first + 1 + lengths - np.cumsum(lengths))[pause]
+        was_cw = self.goes_cw[np.maximum(first - 1, 0)]
+        back = np.nan_to_num(self.steps[inner]) * np.where(was_cw, 1.0, -1.0)[pause]
+        travel, squares = (np.bincount(pause, x, first.size) for x in (back, back**2))
+        excess = travel - _CREEP * self.survey.typical * lengths
+        # A stall on the way to the other direction has been given that direction already.
+        returns = self.goes_cw[stop - 1] == was_cw
+        is_slow = is_long & returns & (excess > 0) & (2 * travel**2 > lengths * squares)
+        is_slow &= lengths[is_slow].sum() > _MATTERS * self.steps.size
+        for own in (was_cw & (lengths > 0), ~was_cw & (lengths > 0)):
+            n, lead = np.count_nonzero(own), np.sign(travel[own & returns]).sum()
+            least = max(0.6 * n, 3 * math.sqrt(n), _MATTERS * self._edges.size)
+            is_slow |= own & returns & (lead > least) & (excess[own].sum() > 0)
+        return np.asarray(is_slow)
+
+    def is_cw(self) -> Flags:
+        """The likelier direction, with every switch dated to a frame."""
+        values, speed, edges = self.speed.values, self.posterior.speed, self._edges
+        before = speed[np.maximum(edges[1:-1] - 2, edges[:-2])]
+        after = speed[np.minimum(edges[1:-1] + 1, edges[2:] - 1)]
+        frames = np.minimum(edges * self.window, values.size)
+        date_switches(values, frames, before, after, self.window)
+        return np.repeat(self.goes_cw[edges[:-1]], np.diff(frames))
+
+    @cached_property
+    def levels(self) -> tuple[float, float]:
+        """The mean CW and CCW speeds, NaN for a direction that is never seen."""
+        speeds = (
+            self.posterior.speed[self.is_turning & own] for own in (self.goes_cw, ~self.goes_cw)
+        )
+        low, high = (float(own.mean(dtype=float)) if own.size else math.nan for own in speeds)
+        return low, high
+
+    def is_glitch(self) -> Flags:
+        """The frames that the tracker has spoilt."""
+        is_glitch = self.posterior.glitch > 0.5
+        # The step that holds a switch is at neither speed, but it is no fault.
+        is_glitch[self._edges[1:-1]] = False
+        return self.per_frame(is_glitch)
+
+    def steady(self) -> Speeds:
+        """The speeds as if the motor kept to its `levels`, with NaN for glitches and pauses."""
+        cw, ccw = (self.survey.typical if math.isnan(v) else abs(v) for v in self.levels)
+        known = self.posterior
+        gain = known.size / (ccw + known.cw * (cw - ccw)) + known.pause + known.lost
+        steady = self.speed.values / self.per_frame(gain)
+        steady[self.is_glitch()] = np.nan
+        for first, stop in self._in_frames(
+            self._pauses[np.diff(self._pauses)[:, 0] > GLITCH_STEPS]
+        ):
+            steady[first:stop] = np.nan
+        return np.asarray(steady)
+
+    def per_frame(self, per_step: NDArray[Any]) -> NDArray[Any]:
+        if self.window == 1:
+            return per_step
+        return np.repeat(per_step, self.window)[: self.speed.values.size]
+
+    def _in_frames(self, spans: Ints) -> list[list[int]]:
+        return list(np.minimum(spans * self.window, self.speed.values.size).tolist())
+
+
+def why_lost(steps: Speeds, limit: float | None) -> str:
+    """Steps that gather near half a turn, the `limit`, are no noise."""
+    is_aliased = limit and np.nansum(np.cos(steps * (np.pi / limit))) < -0.3 * steps.size
+    return ALIASED if is_aliased else NOISE
