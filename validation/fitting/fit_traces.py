@@ -144,6 +144,11 @@ def _about_the_noise(
             f"{residuals.correlations[lag]:+.2f} over {(lag + 1) * frame:.3g} s. The means may be "
             "off by more than their CIs; see how they move with --window"
         )
+    if residuals.skewed and not markov.is_clean:
+        yield (
+            "the noise of one level leans far towards the other, as counts of few photons do. Some "
+            "of it passes for brief dwell times, so the means are too short; try a larger --window"
+        )
     if shortest < _FEWEST_BLOCKS * frame:
         yield (
             f"a mean dwell time is only {shortest / frame:.2g} times the {frame:.3g} s over which "

@@ -17,7 +17,7 @@ import numpy as np
 from renewal import ResultWarning
 from validation.idealisation.frames import MISSING, cuts_of, dwells_of_frames
 from validation.idealisation.third_level import find_third_level
-from validation.idealisation.trace_model.scaled_trace import RawTrace, Values
+from validation.idealisation.trace_model.scaled_trace import RawTrace, Values, joined
 from validation.io.columns.clock import Clock
 from validation.io.options import ReadOptions
 from validation.io.recording import Signal
@@ -35,7 +35,6 @@ _ONE_LEVEL = "it shows no two levels: noise about one level explains it as well"
 _THIRD_LEVEL = "third level"
 _MOST_SPEED_RATIO, _FEWEST_FRAMES_OF_ROTATION = 10, 5
 _THRESHOLD = 0.4  # of the way from the middle to a level
-_MOST_JOINED, _FEWEST_JOINED = 200_000, 100  # frames in all, and from each trace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,20 +63,26 @@ def idealise_levels(
                 result[i] = _by_thresholds(found[i], options)
         return result
     from validation.idealisation.trace_model.noise_choice import choose_noise
+    from validation.idealisation.trace_model.two_levels import find_levels_of_all
 
-    own, shared = _find_levels(signals)
+    are_levels = next(iter(signals.values())).quantity == "level"
+    all_levels = find_levels_of_all(
+        [(signal.values, signal.frame_interval) for signal in signals.values()],
+        lambda two, frame: are_levels or _is_rotation(two, frame),
+    )
     raw, third = {}, {}
-    for i, signal in signals.items():
-        if two := own.get(i) or shared.get(i):
+    for (i, signal), levels in zip(signals.items(), all_levels, strict=True):
+        if levels:
+            two, is_shared = levels
             values, third[i] = _without_third_level(signal, two.levels)
-            raw[i] = RawTrace(values, signal.frame_interval, two.levels, anchored=i in shared)
+            raw[i] = RawTrace(values, signal.frame_interval, two.levels, anchored=is_shared)
         else:
             result[i] = replace(found[i], refusal=found[i].refusal or _ONE_LEVEL)
     if not raw:
         return result
     if len(raw) > 1 and not any(third.values()):
         _warn_of_a_common_third_level(list(raw.values()))
-    means = np.median([two.means for two in (own | shared).values()], axis=0)
+    means = np.median([levels[0].means for levels in all_levels if levels], axis=0)
     markov = choose_noise(list(raw.values()), means, options.window)
     idealised = _idealise([found[i] for i in raw], list(raw.values()), markov, options)
     for i, trace in zip(raw, idealised, strict=True):
@@ -87,42 +92,12 @@ def idealise_levels(
     guesses.append(
         f"The levels come from the data, and so does the model of {markov.noise} (--window)."
     )
-    if shared:
+    if shared := sum(trace.anchored for trace in raw.values()):
         guesses.append(
-            f"{len(shared)} trace(s) show too little to have levels of their own, and take "
+            f"{shared} trace(s) show too little to have levels of their own, and take "
             "those of the others."
         )
     return result
-
-
-def _find_levels(signals: dict[int, Signal]) -> tuple[dict[int, TwoLevels], dict[int, TwoLevels]]:
-    """Of the traces that show two levels themselves, and of those that suit the others' levels."""
-    from validation.idealisation.trace_model.two_levels import (
-        TwoLevels,
-        find_two_levels,
-        shares_levels,
-    )
-
-    def levels_of(signal: Signal, values: Values) -> TwoLevels | None:
-        two = find_two_levels(values, signal.frame_interval)
-        if two and signal.quantity == "speed" and not _is_rotation(two, signal.frame_interval):
-            return None
-        return two
-
-    own = {i: two for i, signal in signals.items() if (two := levels_of(signal, signal.values))}
-    rest = {i: signal for i, signal in signals.items() if i not in own}
-    common = None
-    if len(rest) > max(len(own), 1):
-        joined = _joined([signal.values for signal in signals.values()])
-        common = levels_of(next(iter(rest.values())), joined)
-    if own and rest and not common:
-        levels, means, block = (np.median(each, axis=0) for each in zip(*own.values(), strict=True))
-        common = TwoLevels((levels[0], levels[1]), means, int(block))
-    if not common:
-        return own, {}
-    return own, {
-        i: common for i, s in rest.items() if shares_levels(s.values, s.frame_interval, common)
-    }
 
 
 def _is_rotation(two: TwoLevels, frame_interval: float) -> bool:
@@ -148,8 +123,8 @@ def _without_third_level(signal: Signal, levels: tuple[float, float]) -> tuple[V
 
 def _warn_of_a_common_third_level(traces: Sequence[RawTrace]) -> None:
     """One that no single trace is long enough to show."""
-    joined = _joined([trace.scaled(1).stretches[0] for trace in traces])
-    if third := find_third_level(joined, (-1, 1)):
+    values = joined([trace.scaled(1).stretches[0] for trace in traces])
+    if third := find_third_level(values, (-1, 1)):
         warnings.warn(
             f"the traces spend about {third.share:.0%} of their time at a third level, near "
             f"{(third.value + 1) / 2:.1f} if their two levels are 0 and 1. Two states do not "
@@ -157,12 +132,6 @@ def _warn_of_a_common_third_level(traces: Sequence[RawTrace]) -> None:
             ResultWarning,
             stacklevel=4,
         )
-
-
-def _joined(traces: Sequence[Values]) -> Values:
-    """The start of each, one after the other."""
-    frames = max(_MOST_JOINED // len(traces), _FEWEST_JOINED)
-    return np.concatenate([np.append(values[:frames], np.nan) for values in traces])
 
 
 def _idealise(
@@ -205,6 +174,8 @@ def _idealise(
             cut
             for frames, reason in ((missing, MISSING), (unseen & ~missing, _THIRD_LEVEL))
             for cut in cuts_of(frames[: p_cw.size * block : block], reason)
+            # The model bridges a hole in which no dwell time that counts could hide.
+            if 2 * (cut[1] - cut[0]) >= shortest
         ]
         dwells = dwells_of_frames(trace.name, p_cw > 0.5, cuts, clock, signal, shortest)
         idealised.append(replace(dwells, file=trace.file))

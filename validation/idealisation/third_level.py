@@ -17,7 +17,7 @@ from validation.idealisation.trace_model.scaled_trace import Values, block_means
 _SPAN, _BIN, _MOST_NOISE, _DISTINCT = 12, 0.02, 0.3, 0.25
 _FAR, _FAR_NOISE = 1.0, 5  # in separations, and in standard deviations
 _LEAST_SHARE = 0.005
-_SIGNIFICANT = 4  # standard errors
+_SIGNIFICANT = 5  # standard errors, which the overlap of the plateaus makes too small
 _FEWEST_MEANS, _MOST_MEANS = 50, 100_000
 
 
@@ -46,15 +46,15 @@ def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel 
     values = block_means(values, block)
     while values.size >= _FEWEST_MEANS:
         stride = -(-values.size // _MOST_MEANS)
-        means, steps = (
-            (values[:-1:stride] - low) / gap,
-            np.abs(values[1::stride] - values[:-1:stride]),
-        )
-        means, steps = means[np.isfinite(steps)], steps[np.isfinite(steps)] / gap
+        threes = (
+            np.array([values[i : values.size - 2 + i : stride] for i in range(3)]) - low
+        ) / gap
+        threes = threes[:, np.isfinite(threes).all(axis=0)]
+        steps = np.abs(threes[1] - threes[0])
         noise = float(np.median(steps)) / (0.6745 * math.sqrt(2)) if steps.size else math.inf
         if noise < _MOST_NOISE:
-            # A mean across a switch lies between the levels too, but its neighbour does not.
-            plateaus = means[steps <= max(2 * noise, _BIN)]
+            # A mean across a switch lies between the levels too, but not both its neighbours.
+            plateaus = threes[:, np.ptp(threes, axis=0) <= max(2.5 * noise, _BIN)].mean(axis=0)
             if third := _far_level(plateaus, noise) or _third_mode(plateaus, noise):
                 return ThirdLevel(low + gap * third[0], third[1], block)
             if noise < _BIN:
@@ -73,7 +73,7 @@ def _far_level(values: Floats, noise: float) -> tuple[float, float] | None:
 
 
 def _third_mode(values: Floats, noise: float) -> tuple[float, float] | None:
-    modes = _modes(values, max(noise / 2, 2 * _BIN))
+    modes = _modes(values, max(noise / 3, 2 * _BIN))
     return max(modes, key=lambda m: min(abs(m[0]), abs(m[0] - 1))) if len(modes) > 2 else None
 
 

@@ -83,8 +83,12 @@ def test_the_coarse_lattice_of_old_ages_agrees_with_one_state_for_each_age():
 
 @pytest.mark.parametrize(
     "noise",
-    [SNAPSHOTS, NoiseModel(1, True, True, 0.01, (Tail(-0.8, 0.5), Tail(0.3, 1.0)))],
-    ids=["plain", "everything"],
+    [
+        SNAPSHOTS,
+        NoiseModel(1, True, True, False, 0.01, (Tail(-0.8, 0.5), Tail(0.3, 1.0))),
+        NoiseModel(correlated=True, filtered=True),
+    ],
+    ids=["plain", "tails", "filtered"],
 )
 def test_the_expected_counts_give_the_gradient(noise):
     traces = [noisy(3, 20, 500), noisy(3, 20, 10, seed=1)]

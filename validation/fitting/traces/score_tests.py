@@ -15,6 +15,7 @@ from validation.fitting.traces.search import TraceSearch, TraceSolution
 from validation.idealisation.trace_model.age_lattice import AgeLattice
 from validation.idealisation.trace_model.likelihood import Family
 from validation.idealisation.trace_model.observation import OWN
+from validation.idealisation.trace_model.optimiser import free_own
 
 # The departures from each state's fitted propensity that are on offer, and how many are tested.
 _DEPARTURES, _TESTED = 7, 3
@@ -33,8 +34,8 @@ class ScoreTests:
         )
         self._at = self._likelihood.at(np.append(x, np.zeros(2 * _DEPARTURES)), own)
         self._size = x.size
-        is_free = np.append((x > family.low + 1e-9) & (x < family.high - 1e-9), [True] * OWN)
-        is_free[-1] = found.likelihood.noise.correlated
+        self._own_is_free = free_own(found.likelihood, found.optimum.at).all(axis=0)
+        is_free = np.append((x > family.low + 1e-9) & (x < family.high - 1e-9), self._own_is_free)
         self._departures = self._at.scores[:, x.size : -OWN]
         self._fitted = np.delete(self._at.scores, np.s_[x.size : -OWN], axis=1)[:, is_free]
 
@@ -69,8 +70,8 @@ class ScoreTests:
         What the levels and the noise can take up is removed, since each trace has its own.
         """
         scores, sizes = self._departures[:, ::_DEPARTURES], self._at.block_sizes
-        own = self._at.scores[:, -OWN : None if self._likelihood.noise.correlated else -1]
-        if len(own) - len(self._likelihood.traces) > _BLOCKS_PER_TEST * OWN:
+        own = self._at.scores[:, -OWN:][:, self._own_is_free]
+        if own.size and len(own) - len(self._likelihood.traces) > _BLOCKS_PER_TEST * OWN:
             scores = scores - own @ linalg.lstsq(own, scores)[0]
         return scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
 
@@ -124,13 +125,14 @@ def _new_directions(information: Floats, fitted: int) -> list[int]:
 
 
 def _mean_is_zero(rows: Floats, covariates: Floats) -> float | None:
-    """Hotelling's test, given that the mean of the `covariates` is zero."""
+    """Hotelling's test, without the scatter that goes with the scores of what was fitted."""
     n, size = len(rows) - covariates.shape[1], rows.shape[1]
     if n < _BLOCKS_PER_TEST * (size := min(size, max(n // _BLOCKS_PER_TEST, 1))) or not size:
         return None
     rows = rows[:, :size]
     if covariates.size:
-        rows = rows - covariates @ linalg.lstsq(covariates - covariates.mean(axis=0), rows)[0]
+        covariates = covariates - covariates.mean(axis=0)
+        rows = rows - covariates @ linalg.lstsq(covariates, rows)[0]
     mean = rows.mean(axis=0)
     statistic = len(rows) * mean @ linalg.pinvh((rows - mean).T @ (rows - mean)) @ mean
     return float(special.fdtrc(size, n - size, statistic * (n - size) / size))

@@ -38,24 +38,32 @@ _FEWEST_BLOCKS, _AMPLE_BLOCKS = 6, 12
 _FAINT, _CLEAN = 1.0, 6.0
 _SAME_RATE = 1.01
 _BETTER = 2.0  # in log-likelihood
+_LEAST_FILTER, _MOST_SHORTENED = 0.1, 0.7
+_MOST_INWARD_SKEW = 0.4
 _TAIL_ROUNDS, _FEWEST_FOR_A_TAIL, _SIGNIFICANT_TAIL, _NEGLIGIBLE_TAIL = 3, 200, 25, 0.002
 _DWELLS_IN_SAMPLE = 500
 
 
 class Residuals(NamedTuple):
-    """Their autocorrelation at lags of 1, 2, ... blocks, and the tails that they show."""
+    """Their autocorrelation at lags of 1, 2, ... blocks, and the tails that they show.
+
+    They are `skewed` if a level's lean far towards the other, as counts of few photons do.
+    """
 
     correlations: Floats
     size: int
     tails: tuple[Tail, Tail]
+    skewed: bool
 
     @classmethod
     def of(cls, paths: Sequence[DrawnPath]) -> Residuals:
         joined = np.concatenate([each for p in paths for each in (p.residuals, np.zeros(_LAGS))])
         products = np.array([joined[lag:] @ joined[:-lag] for lag in range(1, _LAGS + 1)])
         is_ccw, values = map(np.concatenate, zip(*paths, strict=True))
-        tails = _tail(values[~is_ccw], outwards=-1), _tail(values[is_ccw], outwards=1)
-        return cls(products / max(joined @ joined, 1e-300), int(np.count_nonzero(joined)), tails)
+        low, high = (values[(values != 0) & side] for side in (~is_ccw, is_ccw))
+        tails = _tail(low, outwards=-1), _tail(high, outwards=1)
+        skewed = max(_skewness(low), -_skewness(high)) > _MOST_INWARD_SKEW
+        return cls(products / max(joined @ joined, 1e-300), low.size + high.size, tails, skewed)
 
     def p(self, lags: int = _LAGS) -> float:
         """The Box-Pierce test."""
@@ -96,13 +104,17 @@ class MarkovFit:
         return np.diff(own[:, LEVELS])[:, 0] / np.sqrt(variance)
 
     @property
+    def correlation(self) -> float:
+        return float(np.median(self.optimum.at.own[:, CORRELATION]))
+
+    @property
     def is_clean(self) -> bool:
         return bool(np.quantile(self.separations, 0.25) > _CLEAN)
 
     @property
     def is_adequate(self) -> bool:
-        """Whether the residuals are white, or too small to matter."""
-        return self.is_clean or self.residuals.are_white()
+        """Whether the residuals are as modelled, or too small to matter."""
+        return self.is_clean or (self.residuals.are_white() and not self.residuals.skewed)
 
     def detection_times(self, separation: float) -> Floats:
         """For each trace, the seconds over which a mean puts its levels this many errors apart."""
@@ -164,17 +176,30 @@ def choose_noise(
     """
     found = fit_markov(traces, NoiseModel(block or _first_block(traces, means)), means)
     if found.noise.block == 1:
-        snapshots = found.with_noise(exposed=False)
-        if snapshots.optimum.at.log_likelihood > found.optimum.at.log_likelihood + _BETTER:
-            found = snapshots
+        found = _or_better(found, exposed=False)
     if not found.residuals.are_white(lags=1):
-        found = fit_markov(traces, replace(found.noise, correlated=True), means)
+        found = _correlated(traces, found.noise, means)
     if not block:
         found = _coarsened(traces, found, means, coarsest)
     for _ in range(_TAIL_ROUNDS):
         if found.residuals.tails != found.noise.tails:
             found = found.with_noise(tails=found.residuals.tails)
     return found
+
+
+def _or_better(found: MarkovFit, **changes: bool) -> MarkovFit:
+    other = found.with_noise(**changes)
+    gain = other.optimum.at.log_likelihood - found.optimum.at.log_likelihood
+    return other if gain > _BETTER else found
+
+
+def _correlated(traces: Sequence[RawTrace], noise: NoiseModel, means: Floats) -> MarkovFit:
+    found = fit_markov(traces, replace(noise, correlated=True), means)
+    if found.correlation < _LEAST_FILTER:
+        return found
+    # Behind a filter, rapid switching could stand in for noise that is smoother than AR(1).
+    filtered = _or_better(found, filtered=True)
+    return filtered if filtered.means.sum() > _MOST_SHORTENED * found.means.sum() else found
 
 
 def _first_block(traces: Sequence[RawTrace], means: Floats) -> int:
@@ -198,23 +223,32 @@ def _coarsened(
     while not found.is_adequate:
         block = 2 * found.noise.block
         if block * frame > min(max(means.min(), found.means.min()) / _FEWEST_BLOCKS, coarsest):
+            if found.correlation < 0:
+                break  # The noise of an angle cancels in its steps, the more the longer the block.
             longest = max(each.means.sum() for each in tried)
             return next(each for each in tried if each.means.sum() * _SAME_RATE > longest)
-        tried.append(found := fit_markov(traces, NoiseModel(block, correlated=True), means))
+        tried.append(found := _correlated(traces, NoiseModel(block), means))
     return found
+
+
+def _skewness(values: Floats) -> float:
+    if values.size < _FEWEST_FOR_A_TAIL:
+        return 0.0
+    values = values - values.mean()
+    return float(values**2 @ values / values.size / max(values.var(), 1e-100) ** 1.5)
 
 
 def _tail(residuals: Floats, outwards: int) -> Tail:
     """One that is heavier towards the other level could be brief visits, and is left to those."""
-    values = outwards * residuals[residuals != 0]
+    values = outwards * residuals
     if values.size < _FEWEST_FOR_A_TAIL:
         return Tail()
     values -= values.mean()
-    if values**2 @ values < 0:
+    if _skewness(values) < 0:
         values = values[values > (middle := np.median(values))] - middle
         values = np.append(values, -values)
     squares = values**2 / max(values @ values / max(values.size, 1), 1e-300)
-    skewness = squares @ values / math.sqrt(values @ values * values.size + 1e-300)
+    skewness = _skewness(values)
     kurtosis = max(squares @ squares / max(values.size, 1) - 3, 0)
     departure = skewness**2 / 6 + kurtosis**2 / 24  # Jarque and Bera's, per residual
     if departure < max(_NEGLIGIBLE_TAIL, _SIGNIFICANT_TAIL / residuals.size):

@@ -110,31 +110,36 @@ class NoiseModel:
     """What all traces of a fit have in common.
 
     The model sees means of `block` frames. They are `exposed` if each averages over its time,
-    and not if it is a snapshot. The noise is AR(1) if `correlated`, and otherwise white.
+    and not if it is a snapshot. The noise is AR(1) if `correlated`, and otherwise white. The
+    level is `filtered` if it relaxes as the noise does, behind a low-pass filter or a bead's drag.
     """
 
     block: int = 1
     correlated: bool = False
     exposed: bool = True
+    filtered: bool = False
     outliers: float = 1e-5
     tails: tuple[Tail, Tail] = (Tail(), Tail())
 
     def __str__(self) -> str:
         frames = "frames that average over time" if self.exposed else "instantaneous samples"
         seen = f"means of {self.block} frames" if self.block > 1 else frames
-        outliers = f", with {self.outliers:.1%} outliers" if self.outliers >= 5e-4 else ""
+        seen += ", with switches filtered alike" * self.filtered
+        outliers = f", and {self.outliers:.1%} outliers" if self.outliers >= 5e-4 else ""
         shape = "heavy-tailed " if self.tails != (Tail(), Tail()) else ""
         return f"{shape}{'AR(1)' if self.correlated else 'white'} noise on {seen}{outliers}"
 
     @property
     def components(self) -> Components:
-        return _components(self.correlated, self.exposed, self.tails)
+        return _components(self.correlated and not self.filtered, self.exposed, self.tails)
 
     def gaussians(self, own: Floats) -> Gaussians:
         """From one row of parameters per trace."""
         now, spread, shift, width, before, spread_before = self.components.moments
         low, high, log_low, log_high, phi = own.T[..., None]
-        gap, mixing = high - low, spread + phi**2 * spread_before
+        gap, mixing, of_phi = high - low, spread + phi**2 * spread_before, phi * spread_before
+        if self.filtered:
+            before, mixing, of_phi = now, (1 - phi) ** 2 * spread, (phi - 1) * spread
         parts = width * np.exp(2 * log_low) * (1 - now), width * np.exp(2 * log_high) * now
         shifts = shift * np.exp(log_low) * (1 - now), shift * np.exp(log_high) * now
         variance = parts[0] + parts[1] + gap**2 * mixing
@@ -143,7 +148,7 @@ class NoiseModel:
         slopes[..., 0, 1] = now - phi * before
         slopes[..., 0, LOG_NOISE] = np.stack(shifts, axis=-1)
         slopes[..., 0, CORRELATION] = -(low + gap * before)
-        of_variance = -gap * mixing, gap * mixing, *parts, gap**2 * phi * spread_before
+        of_variance = -gap * mixing, gap * mixing, *parts, gap**2 * of_phi
         slopes[..., 1, :] = 2 * np.stack(of_variance, axis=-1) / variance[..., None]
         mean = low + gap * now - phi * (low + gap * before) + shifts[0] + shifts[1]
         return Gaussians(mean, variance, slopes)

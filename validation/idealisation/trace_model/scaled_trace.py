@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +19,8 @@ _FARTHEST = 1e6
 # Frames from which first guesses are made.
 SAMPLE = 32_000
 _PIECES = 8
+_MOST_JOINED, _FEWEST_JOINED = 200_000, 100  # frames in all, and from each trace
+_LOOKED_AT, _COARSE_ROUNDING = 1000, 0.05
 
 
 class RawTrace(NamedTuple):
@@ -38,6 +41,10 @@ class RawTrace(NamedTuple):
         with np.errstate(over="ignore"):
             np.subtract(means, (low + high) / 2, out=values, casting="same_kind")
             values /= (high - low) / 2
+        # A density has no bound on values that repeat exactly, so coarse rounding is dithered.
+        if (step := min(2 * _rounding(self.values) / (high - low), 1)) > _COARSE_ROUNDING:
+            dither = np.random.default_rng(0).random(values.size, np.float32) - np.float32(0.5)
+            values += dither * np.float32(step / block)
         np.clip(values, -_FARTHEST, _FARTHEST, out=values)
         return ScaledTrace((values,), block * self.frame_interval, self.anchored)
 
@@ -84,6 +91,20 @@ class ScaledTrace:
     @property
     def start(self) -> Floats:
         return np.array([-1, 1, math.log(self.noise), math.log(self.noise), 0])
+
+
+def _rounding(values: Values) -> float:
+    """The step between the values of a counter or a coarse converter; 0 if they are many."""
+    sample = values[:: max(values.size // _LOOKED_AT, 1)]
+    sample = sample[np.isfinite(sample)]
+    distinct = np.unique(sample)
+    return float(np.median(np.diff(distinct))) if 1 < distinct.size < sample.size / 4 else 0.0
+
+
+def joined(traces: Sequence[Values]) -> Values:
+    """The start of each, one after the other."""
+    frames = max(_MOST_JOINED // len(traces), _FEWEST_JOINED)
+    return np.concatenate([np.append(values[:frames], np.nan) for values in traces])
 
 
 def block_means(values: Values, block: int) -> Values:

@@ -7,7 +7,7 @@ level does with noise of any colour and with heavy tails.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,10 +26,12 @@ from validation.idealisation.trace_model.scaled_trace import (
     ScaledTrace,
     Values,
     block_means,
+    joined,
 )
 
 FEWEST_FRAMES = 16
 _MOST_SORTED = 10_000
+_WELL_KNOWN, _ALIKE = 0.02, 4  # of the separation, and in standard errors
 # The gain in log-likelihood that counts as evidence: a fixed part, and one for each switch, since
 # a long trace gains a little from any flaw of the one-level model.
 DECISIVE, _PER_SWITCH = 10.0, 0.005
@@ -41,11 +43,15 @@ _TAILS = (2.0, 4.0, 10.0, 1000.0)  # degrees of freedom of Student's t
 
 
 class TwoLevels(NamedTuple):
-    """The levels in the signal's unit, the mean dwell times in s, and the block that shows them."""
+    """The levels in the signal's unit, the mean dwell times in s, and the block that shows them.
+
+    `error` is a rough standard error of the worse known level, as a share of their separation.
+    """
 
     levels: tuple[float, float]
     means: Floats
     block: int
+    error: float = 0.0
 
 
 def find_two_levels(values: Values, frame_interval: float) -> TwoLevels | None:
@@ -61,15 +67,50 @@ def find_two_levels(values: Values, frame_interval: float) -> TwoLevels | None:
                 if np.abs(found.optimum.at.own[0, LEVELS]).min() > 0.1:
                     break
             if found.blocks > _FEWEST_BLOCKS and _is_decisive(found):
-                return TwoLevels(levels, means, block)
+                rarer = np.count_nonzero(~np.isnan(values)) * means.min() / means.sum()
+                error = math.sqrt(found.detection_times(1)[0] / (rarer * frame_interval))
+                return TwoLevels(levels, means, block, error)
     return None
 
 
-def shares_levels(values: Values, frame_interval: float, others: TwoLevels) -> bool:
+def _suits(values: Values, frame_interval: float, others: TwoLevels) -> bool:
     """Whether the levels of other traces explain these values about as well as one level does."""
     trace = RawTrace(values, frame_interval, others.levels, anchored=True)
     found = fit_markov([trace], NoiseModel(others.block, correlated=True), others.means)
     return _gain(found) > -DECISIVE and found.blocks > _FEWEST_BLOCKS
+
+
+def find_levels_of_all(
+    traces: Sequence[tuple[Values, float]], is_plausible: Callable[[TwoLevels, float], bool]
+) -> list[tuple[TwoLevels, bool] | None]:
+    """For the values and frame interval of each trace: its levels, and whether they are shared.
+
+    A trace takes the levels of all if it shows none of its own, or knows them too poorly to tell
+    them from those. Levels fitted to little would follow the noise, and add false switches.
+    """
+
+    def levels_of(values: Values, frame: float) -> TwoLevels | None:
+        two = find_two_levels(values, frame)
+        return two if two and is_plausible(two, frame) else None
+
+    own = [levels_of(*trace) for trace in traces]
+    found, common = [two for two in own if two], None
+    in_need = len(own) - sum(two.error < _WELL_KNOWN for two in found)
+    if len(own) > 1 and 2 * in_need > len(own):
+        common = levels_of(joined([values for values, _ in traces]), traces[0][1])
+    if found and not common:
+        levels, means, block, _ = (np.median(each, axis=0) for each in zip(*found, strict=True))
+        common = TwoLevels((levels[0], levels[1]), means, int(block))
+    result: list[tuple[TwoLevels, bool] | None] = []
+    for trace, two in zip(traces, own, strict=True):
+        if two and common and len(own) > 1 and two.error > _WELL_KNOWN:
+            apart = np.abs(np.subtract(two.levels, common.levels)).max() / np.diff(two.levels)[0]
+            result.append((common, True) if apart < _ALIKE * two.error else (two, False))
+        elif two:
+            result.append((two, False))
+        else:
+            result.append((common, True) if common and _suits(*trace, common) else None)
+    return result
 
 
 def in_signal_units(trace: RawTrace, own: Floats) -> tuple[float, float]:
