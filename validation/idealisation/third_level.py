@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from renewal.arguments import Floats
-from validation.idealisation.trace_model.scaled_trace import Values, block_means
+from validation.idealisation.trace_model.scaled_trace import Values, block_means, rounding
 
 # All in separations of the two levels: the span and the step of the histogram, the most noise at
 # which it shows a level, and the least distance between two levels.
@@ -42,7 +42,7 @@ class ThirdLevel(NamedTuple):
 def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel | None:
     """From the histogram of the plateaus, at any scale of averaging that shows levels."""
     low, gap = levels[0], levels[1] - levels[0]
-    block = -(-values.size // (4 * _MOST_MEANS))
+    block, step = -(-values.size // (4 * _MOST_MEANS)), rounding(values) / gap
     values = block_means(values, block)
     while values.size >= _FEWEST_MEANS:
         stride = -(-values.size // _MOST_MEANS)
@@ -52,6 +52,7 @@ def find_third_level(values: Values, levels: tuple[float, float]) -> ThirdLevel 
         threes = threes[:, np.isfinite(threes).all(axis=0)]
         steps = np.abs(threes[1] - threes[0])
         noise = float(np.median(steps)) / (0.6745 * math.sqrt(2)) if steps.size else math.inf
+        noise = max(noise, 3 * step / block)  # or each value of a counter would be a mode
         if noise < _MOST_NOISE:
             # A mean across a switch lies between the levels too, but not both its neighbours.
             plateaus = threes[:, np.ptp(threes, axis=0) <= max(2.5 * noise, _BIN)].mean(axis=0)

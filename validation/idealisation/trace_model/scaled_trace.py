@@ -42,7 +42,7 @@ class RawTrace(NamedTuple):
             np.subtract(means, (low + high) / 2, out=values, casting="same_kind")
             values /= (high - low) / 2
         # A density has no bound on values that repeat exactly, so coarse rounding is dithered.
-        if (step := min(2 * _rounding(self.values) / (high - low), 1)) > _COARSE_ROUNDING:
+        if (step := min(2 * rounding(self.values) / (high - low), 1)) > _COARSE_ROUNDING:
             dither = np.random.default_rng(0).random(values.size, np.float32) - np.float32(0.5)
             values += dither * np.float32(step / block)
         np.clip(values, -_FARTHEST, _FARTHEST, out=values)
@@ -93,7 +93,7 @@ class ScaledTrace:
         return np.array([-1, 1, math.log(self.noise), math.log(self.noise), 0])
 
 
-def _rounding(values: Values) -> float:
+def rounding(values: Values) -> float:
     """The step between the values of a counter or a coarse converter; 0 if they are many."""
     sample = values[:: max(values.size // _LOOKED_AT, 1)]
     sample = sample[np.isfinite(sample)]
