@@ -56,7 +56,8 @@ def _regression(solution: Solution, frame: float | None) -> Regression:
     with np.errstate(all="ignore"):
         fitted = scores(problem.features(x + _DIFFERENCE * np.eye(x.size)))
         departures, exponentials = (
-            of_both_states([vary(k[0], ages, s.sample) for k, s in zip(K, slots, strict=True)])
+            of_both_states([vary(k[0], ages, s) for k, s in zip(K, slots, strict=True)])
             for vary in (partial(smooth_departures, frame=frame), added_exponentials)
         )
-    return Regression(excess / error, fitted, departures, exponentials)
+    value, events = solution.optima.value[0], min(slot.sample.events for slot in slots)
+    return Regression(excess / error, fitted, departures, exponentials, value, events)

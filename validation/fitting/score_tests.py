@@ -18,14 +18,21 @@ import numpy as np
 from scipy import special
 
 from renewal.arguments import Floats
-from renewal.families.dwell_sample import DwellSample
+from validation.fitting.parameters import Slot
 
 _WEIGHT = 1e-4
-# Each departure multiplies the propensity, and needs this many switches. The first few span the
-# polynomials of Neyman's smooth test, and the later ones look at ever shorter dwell times.
-_FACTORS = {2: 15, 3: 40, 4: 120, 12: 400, 40: 2000}
+# A weaker direction among unit columns may be the error of the finite differences.
+_ROUNDING = 1e-5
+# Departures that multiply the propensity look at the shortest dwell times, given enough switches.
+_FACTORS = {15: 600, 50: 2500}
+_EVENTS_PER_WAVE, _MOST_WAVES = 8, 10
+# A departure cannot be told from a finer one if this much of it ends within one frame.
 _MOST_PER_FRAME = 0.5
+# What is left of a departure that the fit could mostly follow lies in the far tail, where few dwell
+# times make a skewed score. It counts if its share is large, or its square holds enough of them.
+_LARGE_SHARE, _EVENTS_IN_TAIL = 0.3, 60
 _RATES = 12
+_LEAST_GAIN = 2
 _WORTH_A_COMPONENT, _EVENTS_PER_COMPONENT, _MOST_COMPONENTS = 10, 20, 8
 
 
@@ -33,17 +40,20 @@ class Regression(NamedTuple):
     """Columns of scores, whose products with `residuals` are derivatives of the log-likelihood.
 
     `fitted` are those of the fit's own parameters, and `exponentials` those of weights that may
-    only rise, CW's and then as many of CCW's.
+    only rise, CW's and then as many of CCW's. `events` counts the switches of
+    the rarer state.
     """
 
     residuals: Floats
     fitted: Floats
     departures: Floats
     exponentials: Floats
+    log_likelihood: float
+    events: int
 
     def p(self) -> float | None:
         """Given how many weights rise, what remains is χ² with as many degrees of freedom less."""
-        target, cone = self._projected()
+        target, cone = self._projected(min(_LARGE_SHARE, (_EVENTS_IN_TAIL / self.events) ** 0.5))
         if not target.size:
             return None
         weights, distance = _nearest(cone, target)
@@ -52,7 +62,7 @@ class Regression(NamedTuple):
 
     def statistic(self) -> float:
         """Twice the log-likelihood that the departures would add, roughly."""
-        return float(np.square(self._projected()[0]).sum())
+        return float(np.square(self._projected(_ROUNDING)[0]).sum())
 
     def without_exponentials(self) -> Regression:
         return self._replace(exponentials=self.exponentials[:, :0])
@@ -64,11 +74,11 @@ class Regression(NamedTuple):
         scores = np.maximum(self.residuals @ added / _norms(added), 0)
         return np.array([each.max(initial=0) ** 2 for each in np.split(scores, 2)])
 
-    def _projected(self) -> tuple[Floats, Floats]:
+    def _projected(self, least_share: float) -> tuple[Floats, Floats]:
         """The residuals and exponentials along the departures that the fit could not follow."""
         own = _orthonormal(self.fitted / _norms(self.fitted))
-        departures = self.departures / _norms(self.departures)
-        basis = _orthonormal(departures - own @ (own.T @ departures))
+        departures = _orthonormal(self.departures / _norms(self.departures))
+        basis = _orthonormal(departures - own @ (own.T @ departures), least_share)
         cone = basis.T @ self.exponentials
         return basis.T @ self.residuals, cone / _norms(cone)
 
@@ -78,25 +88,23 @@ def equilibrium_p(regression: Callable[[str, str], Regression], events: Floats) 
 
     The test is linear in the weights that it adds, so the mixtures grow until those are small.
     """
-    sizes = np.ones(2, dtype=int)
+    sizes, before = np.ones(2, dtype=int), -math.inf
     while True:
         found = regression(*(f"mixture:{n}" if n > 1 else "exponential" for n in sizes))
-        grows = (found.gains() > _WORTH_A_COMPONENT) & (
-            events >= _EVENTS_PER_COMPONENT * (sizes + 1)
-        )
-        if not grows.any() or sizes.max() == _MOST_COMPONENTS:
+        has_room = (events >= _EVENTS_PER_COMPONENT * (sizes + 1)) & (sizes < _MOST_COMPONENTS)
+        grows = has_room & (found.gains() > _WORTH_A_COMPONENT)
+        if not grows.any() or found.log_likelihood < before + _LEAST_GAIN:
             return found.p()
-        sizes += grows
+        sizes, before = sizes + grows, found.log_likelihood
 
 
 def _norms(columns: Floats) -> Floats:
     return np.maximum(np.linalg.norm(columns, axis=0), 1e-200)
 
 
-def _orthonormal(columns: Floats) -> Floats:
-    """Of unit columns. A much weaker direction may be the error of the finite differences."""
+def _orthonormal(columns: Floats, least_share: float = _ROUNDING) -> Floats:
     strengths, axes = np.linalg.eigh(columns.T @ columns)
-    kept = strengths > 1e-5
+    kept = strengths > least_share
     return columns @ (axes[:, kept] / np.sqrt(strengths[kept]))
 
 
@@ -108,22 +116,26 @@ def _nearest(cone: Floats, target: Floats) -> tuple[Floats, float]:
     return nnls(cone, target, maxiter=50 * cone.shape[1])
 
 
-def smooth_departures(K: Floats, ages: Floats, sample: DwellSample, frame: float | None) -> Floats:
-    """Rows like `K`, each with a small share of dwell times whose seen propensity is higher.
+def smooth_departures(K: Floats, ages: Floats, slot: Slot, frame: float | None) -> Floats:
+    """Rows like `K`, with the density of the seen dwell times times 1 + ε cos(nπ survival).
 
-    Those that would mostly end within one frame cannot be told apart, and are left out.
+    These are the waves of Neyman's smooth test, two more than the shape has parameters. Further
+    rows add a few dwell times with a far higher propensity.
     """
-    order = np.argsort(ages)
+    sample, order = slot.sample, np.argsort(ages)
     start, later = np.interp(sample.shortest + np.array([0, frame or 0]), ages[order], K[order])
-    most = max(_MOST_PER_FRAME / max(later - start, 1e-9), min(_FACTORS))
+    seen, finest = np.maximum(K - start, 0), max(_MOST_PER_FRAME / max(later - start, 1e-9), 2)
+    n = min(len(slot.shape.units) + 2, sample.events // _EVENTS_PER_WAVE, finest, _MOST_WAVES)
+    waves = np.sinc(np.arange(1, int(n) + 1)[:, None] * np.exp(-np.minimum(seen, 500)))
     factors = np.array(
-        [f for f, events in _FACTORS.items() if sample.events >= events and f <= most]
+        [f for f, least in _FACTORS.items() if sample.events >= least and f < finest]
     )
-    return _mixed(K, K + (factors[:, None] - 1) * np.maximum(K - start, 0))
+    return np.vstack((K - np.log1p(_WEIGHT * waves), _mixed(K, K + (factors[:, None] - 1) * seen)))
 
 
-def added_exponentials(K: Floats, ages: Floats, sample: DwellSample) -> Floats:
+def added_exponentials(K: Floats, ages: Floats, slot: Slot) -> Floats:
     """Rows like `K`, each with a small share of one exponential that the data could show."""
+    sample = slot.sample
     fastest = 3 / (sample.shortest or float(sample.quantile(0.005)))
     return _mixed(K, np.geomspace(1 / sample.longest, fastest, _RATES)[:, None] * ages)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -137,7 +138,9 @@ class Estimates:
         amplitudes, covariance = x[-3:-1], self._covariance[-3:, -3:]
         square = float(amplitudes @ amplitudes)
         error = math.sqrt(amplitudes @ covariance[:2, :2] @ amplitudes) / square
-        time = self._around(math.exp(x[-1]), math.sqrt(covariance[2, 2]), "s")
+        tau = 1 / float(self._solution.effects[5])
+        slopes = np.append(2 * model.times.dwell * amplitudes, math.exp(x[-1])) / tau
+        time = self._around(tau, math.sqrt(slopes @ covariance @ slopes), "s")
         if not model.low[-1] < x[-1] < model.high[-1]:
             time = Quantity(time.value, None, "s", NOT_IDENTIFIED)
         cw, ccw = (amplitudes * math.copysign(1, amplitudes[0])).tolist()
@@ -151,16 +154,20 @@ class Estimates:
         variances = np.maximum(variances, 0) + (drawn * self._log_errors[0]) ** 2
         means = np.exp(filtered.scales) * [typical.mean_cw.value, typical.mean_ccw.value]
         apart = np.sqrt(np.maximum(variances.sum(axis=1) - 2 * covariances, 0))
+        table = self._dwells.table
+        resolutions = table.resolution[np.searchsorted(table.cell, np.arange(len(means)))]
         found = []
         for i, (cw, ccw) in enumerate(means.tolist()):
+            # Most of its switches were missed, and how many rests on the other cells alone.
+            status = NOT_IDENTIFIED if min(cw, ccw) < resolutions[i] else "free"
             odds = self._around(cw / ccw, apart[i]).ci
             ci = odds and (odds[0] / (1 + odds[0]), odds[1] / (1 + odds[1]))
             found.append(
                 CellEstimate(
                     self._dwells.traces[i],
                     int(self._dwells.events[i].sum()),
-                    self._around(cw, math.sqrt(variances[i, 0]), "s"),
-                    self._around(ccw, math.sqrt(variances[i, 1]), "s"),
+                    replace(self._around(cw, math.sqrt(variances[i, 0]), "s"), status=status),
+                    replace(self._around(ccw, math.sqrt(variances[i, 1]), "s"), status=status),
                     Quantity(cw / (cw + ccw), ci),
                 )
             )

@@ -1,7 +1,8 @@
 """Assumed density filtering of each cell's time scales. Importing this module imports numba.
 
 A cell's latent state is (u_cw, u_ccw, x): its two log time scales, and a unit Ornstein-Uhlenbeck
-process. A dwell time in state s has the log time scale v = u_s + a_s x. The belief about the state
+process. In state s its clock runs at the pace exp(-u_s - a_s x), so a dwell time has the log time
+scale v = u_s + a_s x̄, with the mean of x during it. The belief about the state
 is kept normal. Each dwell time's likelihood is integrated over v by quadrature, which gives its
 term of the log-likelihood, and the exact mean and variance of v after it.
 """
@@ -39,7 +40,8 @@ _LEAST_VARIANCE = 1e-8
 # Differences of a survival function have no digits below this.
 _ROUNDING = 1e-13
 _TINY = 1e-280
-_LEAST_SEEN = 0.01
+# Flickering far below the dead time would explain any record, so no more is taken to be missed.
+_LEAST_SEEN = 0.1
 
 
 @_inline
@@ -93,6 +95,50 @@ def _relax(belief: Floats, row: int, memory: float) -> None:
     belief[row, 6] *= memory
     belief[row, 7] *= memory
     belief[row, 8] = 1 + (belief[row, 8] - 1) * memory * memory
+
+
+@_inline
+def _memories(span: float) -> Any:
+    """Over `span` correlation times: what x's end and its mean keep of its start, and the
+    stationary variance of that mean."""
+    span = max(span, 1e-6)
+    of_mean = -math.expm1(-span) / span
+    return 1 - span * of_mean, of_mean, 2 * (1 - of_mean) / span if span > 1e-3 else 1 - span / 3
+
+
+@_inline
+def _enter(belief: Floats, row: int, memories: Any, tilt: float) -> Any:
+    """Put x's mean over a dwell time in the place of x. Returns the moments of x at its end.
+
+    The mean changes as the dwell time goes on, so the density of a switch has the factor
+    d(log t - v)/d(log t) = 1 - a (end - mean) + ..., where a is `tilt`. That shifts the belief, and
+    its expected value is returned last. Being a derivative, it keeps the density normalised.
+    """
+    of_end, of_mean, stationary = memories
+    x, cw, ccw, excess = belief[row, 2], belief[row, 6], belief[row, 7], belief[row, 8] - 1
+    var_mean, var_end = stationary + of_mean**2 * excess, 1 + of_end**2 * excess
+    both, lag = of_mean + of_end * of_mean * excess, of_end - of_mean
+    factor = max(1 - tilt * lag * x + tilt**2 * (stationary - of_mean), 0.1)
+    tilt /= factor
+    belief[row, 0] -= tilt * lag * cw
+    belief[row, 1] -= tilt * lag * ccw
+    belief[row, 2] = of_mean * x - tilt * (both - var_mean)
+    belief[row, 6], belief[row, 7], belief[row, 8] = of_mean * cw, of_mean * ccw, var_mean
+    return (
+        of_end * x - tilt * (var_end - both),
+        of_end * cw,
+        of_end * ccw,
+        both,
+        var_end,
+        factor,
+    )
+
+
+@_inline
+def _leave(belief: Floats, row: int, end: Any, cw: float, ccw: float, x: float) -> float:
+    """Put x at the end in the place of its mean. Returns its covariance with that combination."""
+    belief[row, 2], belief[row, 6], belief[row, 7], belief[row, 8] = end[0], end[1], end[2], end[4]
+    return end[1] * cw + end[2] * ccw + end[3] * x
 
 
 @_inline
@@ -159,7 +205,7 @@ def run_filter(
             belief[:, 8] = 1.0
         kind, truncated = REMAINDER if aged else SURVIVAL, resolution > 0 and not aged
         limit = math.log(resolution) - origin if resolution > 0 else 0.0
-        rule, rate, memory = 0, 0.0, 1.0
+        rule, rate, memories = 0, 0.0, (1.0, 1.0, 1.0)
         for row in range(rows):
             own, other = table_of[row, state], table_of[row, 1 - state]
             loading, other_loading = effects[row, 3 + state], effects[row, 4 - state]
@@ -172,12 +218,17 @@ def run_filter(
                     sign * math.log(means[own] / means[other]),
                     sign * (loading - other_loading),
                 )
-            elif effects[row, 5] > 0 and not is_first:
+            v, end, modulated = 0.0, (0.0, 0.0, 0.0, 0.0, 0.0, 1.0), effects[row, 5] > 0
+            if modulated:
                 if effects[row, 5] != rate:
                     rate = effects[row, 5]
-                    memory = math.exp(-rate * dwells.elapsed[j])
-                _relax(belief, row, memory)
-            v = _mean(belief, row, is_cw, 1 - is_cw, loading)
+                    memories = _memories(rate * dwells.duration[j])
+                if dwells.gap[j] > 0:
+                    _relax(belief, row, math.exp(-rate * dwells.gap[j]))
+                end = _enter(belief, row, memories, loading * ended)
+                # The mean of an unsteady pace exceeds the pace at the mean of x.
+                v = -(loading**2) * (1 - memories[2]) / 2
+            v += _mean(belief, row, is_cw, 1 - is_cw, loading)
 
             # Missed dwell times of the other state lengthen this one, and so couple the two.
             log_age, odds, coupling = dwells.log_age[j], 0.0, 0.0
@@ -208,14 +259,11 @@ def run_filter(
                     stretch = (rest + pair + added) / (rests[own] + pair * (1 + capped))
                     merged_place = (math.log(merged_age / stretch) - v - origin) * per_step
 
-            covariances = _covariances(
-                belief,
-                row,
-                is_cw + coupling * (1 - is_cw),
-                1 - is_cw + coupling * is_cw,
-                loading + coupling * other_loading,
-            )
-            variance = covariances[3]
+            cw, ccw = is_cw + coupling * (1 - is_cw), 1 - is_cw + coupling * is_cw
+            x = loading + coupling * other_loading
+            with_cw, with_ccw, with_x, variance = _covariances(belief, row, cw, ccw, x)
+            if modulated:
+                with_x = _leave(belief, row, end, cw, ccw, x)
             if row == 0:
                 while rule < _REACHES.size and variance > (_REACHES[rule] * widths[state]) ** 2:
                     rule += 1
@@ -245,7 +293,7 @@ def run_filter(
                     term += further * _at(tables, own, merged + 1, merged_place - shift)
                 term = (term + _TINY) * _WEIGHTS[rule, k]
                 total, first, second = total + term, first + term * z, second + term * z * z
-            _update(belief, row, covariances, sd, (total, first, second))
-            terms[group, row] += math.log(total)
+            _update(belief, row, (with_cw, with_ccw, with_x, variance), sd, (total, first, second))
+            terms[group, row] += math.log(total * end[5])
         for i in range(9):
             beliefs[dwells.cell[j], i] = belief[0, i]

@@ -73,21 +73,21 @@ def fit_within_cell(
 
     Examples
     --------
-    Twelve regular cells that differ up to sixfold. Pooled, they show no peak.
+    Twelve regular cells that differ up to twentyfold. Pooled, they show no peak.
 
     >>> from dataclasses import replace
     >>> import numpy as np
     >>> from renewal import Gamma, Record, TwoState
     >>> from validation import fit, fit_within_cell
     >>> segments = []
-    >>> for i, rate in enumerate(np.geomspace(2, 12, 12)):
+    >>> for i, rate in enumerate(np.geomspace(1, 20, 12)):
     ...     cell = TwoState(Gamma(4, rate), Gamma(4, rate)).sample(100, rng=i)
     ...     segments.append(replace(cell.segments[0], trace=f"cell {i}"))
     >>> print(fit(Record(segments), shape="gamma", resamples=0).peak_hz)
     None
     >>> found = fit_within_cell(Record(segments), shape="gamma")
     >>> round(found.cv["cw"].value, 1), round(found.spread["cw"].value, 1), found.peak_p < 0.05
-    (0.5, 0.6, True)
+    (0.5, 1.0, True)
     """
     constraints = Constraints(fixed or {}, bounds or {})
     shapes = checked_shapes(shape, symmetric, constraints)

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from renewal.arguments import Floats
-from renewal.families.dwell_sample import DwellSample
+from validation.fitting.parameters import Slot
 from validation.fitting.score_tests import Regression, added_exponentials, smooth_departures
 from validation.within_cell.likelihood import Rows
+from validation.within_cell.mixed_model import ModulationTimes
 from validation.within_cell.optimiser import MixedSolution
 
 # The two states' time scales move against each other, together, or alone.
@@ -24,19 +25,20 @@ def departures_from(solution: MixedSolution, *, of_equilibrium: bool = False) ->
     frame = solution.model.likelihood.dwells.pooled.instrument.frame
     smooth = _scores(solution, partial(smooth_departures, frame=frame))
     exponentials = _scores(solution, added_exponentials) if of_equilibrium else smooth[:, :0]
-    return Regression(np.ones(len(smooth)), solution.scores, smooth, exponentials)
+    events = int(solution.model.likelihood.dwells.events.sum(axis=0).min())
+    return Regression(
+        np.ones(len(smooth)), solution.scores, smooth, exponentials, solution.value, events
+    )
 
 
-def _scores(
-    solution: MixedSolution, vary: Callable[[Floats, Floats, DwellSample], Floats]
-) -> Floats:
+def _scores(solution: MixedSolution, vary: Callable[[Floats, Floats, Slot], Floats]) -> Floats:
     """Each state's distribution is varied in turn, also if they share one."""
     model = solution.model
     K, (own,), effects = model.rows(solution.x[None])
     cumulatives, table_of = [K], [own]
     for state in range(2):
         first, slot = sum(map(len, cumulatives)), model.space.slots[own[state]]
-        cumulatives.append(vary(K[own[state]], model.likelihood.grid.ages, slot.sample))
+        cumulatives.append(vary(K[own[state]], model.likelihood.grid.ages, slot))
         table_of += [
             np.where(np.arange(2) == state, first + i, own) for i in range(len(cumulatives[-1]))
         ]
@@ -45,17 +47,15 @@ def _scores(
     return terms[:, 1:] - terms[:, :1]
 
 
-def strongest_modulation(
-    solution: MixedSolution, times: tuple[float, float]
-) -> tuple[float, Floats]:
+def strongest_modulation(solution: MixedSolution, times: ModulationTimes) -> tuple[float, Floats]:
     """The largest standard score among modulations, and coordinates from which to fit that one."""
-    n = math.ceil(math.log(times[1] / times[0], _TIME_RATIO))
-    log_times = np.linspace(*np.log(times), 2 * n + 1)[1::2]
+    n = math.ceil(math.log(times.longest / times.shortest, _TIME_RATIO))
+    log_times = np.linspace(*np.log(times[:2]), 2 * n + 1)[1::2]
     faint = 0.01 * _DIRECTIONS * solution.filtered.widths
     tried = np.column_stack((np.tile(faint, (n, 1)), log_times.repeat(len(faint))))
     K, table_of, effects = solution.model.rows(solution.x[None])
     effects = effects.repeat(1 + len(tried), axis=0)
-    effects[1:, 3:5], effects[1:, 5] = tried[:, :2], np.exp(-tried[:, 2])
+    effects[1:, 3:] = times.effects(tried)
     terms = solution.model.likelihood(Rows(K, table_of.repeat(len(effects), axis=0), effects)).terms
     # The scores are those of the squared amplitude. The fit's own parameters take their part.
     scores = terms[:, 1:] - terms[:, :1]

@@ -45,7 +45,8 @@ class _KernelColumns(NamedTuple):
     group: NDArray[np.intp]
     aged: NDArray[np.bool_]
     ended: NDArray[np.bool_]
-    elapsed: Floats
+    duration: Floats
+    gap: Floats
     resolution: Floats
     log_age: Floats
     log_width: Floats
@@ -73,6 +74,7 @@ class CellLikelihood:
         key = (table.cell * (block.max() + 1) + block) * 2 + table.state
         _, first, group = np.unique(key, return_index=True, return_inverse=True)
         self.group_cell, self.group_state = table.cell[first], table.state[first]
+        gap = table.start - np.roll(table.start + table.duration, 1)
         log_width = np.log(table.high / table.low)
         per_log_age = np.divide(
             table.high - table.low, log_width, out=table.low.copy(), where=log_width > 1e-9
@@ -83,7 +85,8 @@ class CellLikelihood:
             group,
             table.aged,
             table.ended,
-            elapsed=np.maximum(np.diff(table.start, prepend=0), 0),
+            table.duration,
+            gap=np.where(gap > 1e-6 * table.duration, gap, 0),
             resolution=table.resolution,
             log_age=np.log(table.low) + table.ended * log_width / 2,
             log_width=np.maximum(log_width, grid.step),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,29 @@ _LARGEST_SPREAD = 3.0
 _LARGEST_MODULATION = 2.0
 
 
+class ModulationTimes(NamedTuple):
+    """The correlation times that a record can show, and the `dwell` that holds a random moment.
+
+    The filter is exact only while the time scale moves little during a dwell time. So the larger
+    a modulation is, the slower it must be.
+    """
+
+    shortest: float
+    longest: float
+    dwell: float
+
+    def effects(self, x: Floats) -> Floats:
+        """From rows of two amplitudes and a log time: a_cw, a_ccw and 1/τ."""
+        time = np.exp(x[:, 2]) + (x[:, :2] ** 2).sum(axis=1) * self.dwell
+        return np.column_stack((x[:, :2], 1 / time))
+
+
 class MixedModel:
     """Coordinates x are those of the `pooled` problem, then of the spread, then of the modulation.
 
     The covariance of the log time scales is the square of the symmetric matrix of (cw, ccw, cross),
     or of (both, cross) in a symmetric fit. A spread of 0 is then an ordinary point of the search.
-    The modulation has an amplitude for each state, and a log correlation time within `times`.
+    The modulation has an amplitude for each state, and a log time within `times`.
     Or it is `held` at given effects, and has no coordinates.
     """
 
@@ -28,7 +46,7 @@ class MixedModel:
         self,
         likelihood: CellLikelihood,
         pooled: Problem,
-        times: tuple[float, float] | None = None,
+        times: ModulationTimes | None = None,
         held: Floats | None = None,
     ) -> None:
         self.likelihood, self.pooled, self.times, self._held = likelihood, pooled, times, held
@@ -40,7 +58,7 @@ class MixedModel:
         limits = [(-_LARGEST_SPREAD, _LARGEST_SPREAD)] * n_spread
         if times:
             limits += [(-_LARGEST_MODULATION, _LARGEST_MODULATION)] * 2
-            limits.append((math.log(times[0]), math.log(times[1])))
+            limits.append((math.log(times.shortest), math.log(times.longest)))
         low, high = np.reshape(limits, (-1, 2)).T
         self.low, self.high = np.append(space.low, low), np.append(space.high, high)
         # The coordinates on which the likelihood depends through their squares and products.
@@ -70,7 +88,7 @@ class MixedModel:
             cw, ccw, cross = root[:, 0], root[:, -2], root[:, -1]
             effects[:, :3] = np.transpose([cw**2 + cross**2, ccw**2 + cross**2, cross * (cw + ccw)])
         if self.times:
-            effects[:, 3:5], effects[:, 5] = x[:, -3:-1], np.exp(-x[:, -1])
+            effects[:, 3:] = self.times.effects(x[:, self.modulation])
         elif self._held is not None:
             effects[:, 3:] = self._held[3:]
         return effects

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -19,16 +20,25 @@ def memoryless_p(search: CellSearch, solution: MixedSolution) -> dict[str, float
     """Of constant propensities, and of equilibrium. Neither depends on the fitted shape."""
     if not search.is_general:
         search = CellSearch(search.dwells, None)
-    regressions: dict[tuple[str, ...], Regression] = {}
+    p = _tests(search, solution)
+    if solution.model.times and solution.x[-1] <= solution.model.low[-1]:
+        # The data ask for a quicker modulation than the model allows, and that misfit could pass
+        # for a departure from equilibrium. A steady mixture of exponentials must then fail too.
+        both = p["equilibrium"], _tests(search, None)["equilibrium"]
+        p["equilibrium"] = max((each for each in both if each is not None), default=None)
+    return p
 
+
+def _tests(search: CellSearch, like: MixedSolution | None) -> dict[str, float | None]:
+    @cache
     def regression(*names: str) -> Regression:
-        found = search.solve([shape_named(name) for name in names], like=solution)
-        regressions[names] = departures_from(found, of_equilibrium=True)
-        return regressions[names]
+        found = search.solve([shape_named(name) for name in names], like)
+        return departures_from(found, of_equilibrium=True)
 
-    equilibrium = equilibrium_p(regression, search.dwells.events.sum(axis=0))
-    constant = regressions["exponential", "exponential"]
-    return {"poisson": constant.without_exponentials().p(), "equilibrium": equilibrium}
+    return {
+        "poisson": regression("exponential", "exponential").without_exponentials().p(),
+        "equilibrium": equilibrium_p(regression, search.dwells.events.sum(axis=0)),
+    }
 
 
 def peak_p(typical: Fit, goodness: float | None, rescaled: DwellTimes) -> float | None:

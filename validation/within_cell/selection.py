@@ -21,7 +21,7 @@ from validation.fitting.problem import Problem
 from validation.within_cell.dwell_table import CellDwells
 from validation.within_cell.hypotheses import departures_from, strongest_modulation
 from validation.within_cell.likelihood import CellLikelihood
-from validation.within_cell.mixed_model import MixedModel
+from validation.within_cell.mixed_model import MixedModel, ModulationTimes
 from validation.within_cell.optimiser import MixedSolution, ascend
 
 _EVENTS_PER_PARAMETER = 10
@@ -30,7 +30,7 @@ _SOME_MISFIT = 9
 # A modulation is fitted if its standard score is above the first, and kept if it raises twice the
 # log-likelihood by the second, the 99% point of χ² for its three parameters.
 _WORTH_FITTING, _WORTH_KEEPING = 2.0, 11.34
-# In mean cycles. Anything quicker is a part of the shape.
+# In median cycles. Anything quicker is a part of the shape.
 _QUICKEST_MODULATION = 2
 
 
@@ -100,16 +100,17 @@ class CellSearch:
         return Problem([pooled.objective], space), space.pack(rows)
 
     @cached_property
-    def modulation_times(self) -> tuple[float, float] | None:
-        """The correlation times that the record could show, if any."""
+    def modulation_times(self) -> ModulationTimes | None:
+        """None if the record could show no modulation."""
         table = self.dwells.table
-        cycle = float(np.median(table.duration[1:] + table.duration[:-1]))
+        time, squares = (table.by_cell(table.duration**power).sum(axis=1) for power in (1, 2))
         firsts = table.start[np.searchsorted(table.cell, table.cell)]
-        low, high = (
-            _QUICKEST_MODULATION * cycle,
+        times = ModulationTimes(
+            _QUICKEST_MODULATION * float(np.median(table.duration[1:] + table.duration[:-1])),
             float((table.start + table.duration - firsts).max()),
+            float(np.median((squares / time)[table.cell])),
         )
-        return (low, high) if self.dwells.record.ordered and high > 2 * low else None
+        return times if self.dwells.record.ordered and times.longest > 2 * times.shortest else None
 
     def modulate(self, static: MixedSolution) -> MixedSolution:
         """The same shapes with a slow modulation if the data ask for one, or else `static`."""

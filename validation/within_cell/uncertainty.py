@@ -12,6 +12,7 @@ from validation.within_cell.optimiser import MixedSolution
 _SILENT = 1 / 9
 # The longest steps of the finite differences.
 _STEP, _AMPLITUDE_STEP = 0.2, 0.03
+# A curvature this far below the outer product of the scores is a failure of the differences.
 _LEAST_CURVATURE = 0.05
 _MOST_LEVERAGE = 0.75
 
@@ -62,12 +63,11 @@ def _curvatures(solution: MixedSolution, prior: Floats) -> tuple[Floats, Floats]
     limits[model.amplitudes] = _AMPLITUDE_STEP
     limits = np.minimum(limits, (model.high - model.low) / 8)
     guess = solution.outer_product + prior
-    stiffness, steps = guess + np.diag(limits**-2), np.zeros((size, size))
-    # Steps within one state leave the other's tables as they are.
-    stops = [int(np.isin(model.space.free, model.space.columns[0]).sum()), model.typical.stop]
-    for block in np.split(np.arange(size), stops):
-        part = np.ix_(block, block)
-        steps[part] = np.linalg.inv(np.linalg.cholesky(stiffness[part]))
+    # Along these axes no weak curvature is the difference of two strong ones.
+    steps = np.zeros((size, size))
+    for block in model.typical, slice(model.typical.stop, None):
+        strengths, axes = np.linalg.eigh(guess[block, block] * np.outer(*[limits[block]] * 2))
+        steps[block, block] = (axes / np.sqrt(strengths + 1)).T * limits[block]
     first, second = np.triu_indices(size, 1)
     moves = np.vstack((steps, steps[first] + steps[second]))
     reach = np.abs(moves).max(axis=0, initial=0)
@@ -87,7 +87,7 @@ def _curvatures(solution: MixedSolution, prior: Floats) -> tuple[Floats, Floats]
     whiten = np.linalg.inv(root)
     strengths, axes = np.linalg.eigh(whiten @ (curvatures.sum(axis=0) + prior) @ whiten.T)
     axes = root @ axes
-    return curvatures, (axes * np.maximum(np.abs(strengths), _LEAST_CURVATURE)) @ axes.T
+    return curvatures, (axes * np.where(strengths > _LEAST_CURVATURE, strengths, 1)) @ axes.T
 
 
 def draws(solution: MixedSolution, covariance: Floats, n: int, seed: int) -> Floats:

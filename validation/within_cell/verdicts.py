@@ -88,7 +88,7 @@ def _modulation(fit: WithinCellFit, p: float | None) -> Finding:
     moved = "the bias" if cw * ccw < 0 else "the switching rate"
     time = f"with a correlation time of {fit.modulation_time.value:.2g} s"
     if fit.modulation_time.status != "free":
-        time += " or beyond, which is the limit of what this record can show"
+        time += ", which is at the limit of what this record can show"
     return Finding(None, f"Yes, by {fit.modulation_sd.value:.0%}, {time}. It moves mainly {moved}.")
 
 

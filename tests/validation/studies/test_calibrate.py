@@ -11,7 +11,8 @@ from scipy import stats
 from renewal import InputError
 from validation import calibrate, fit
 from validation.studies.calibration import cases
-from validation.studies.calibration.parts import coverage, shape_choice
+from validation.studies.calibration.parts import cells, coverage, shape_choice
+from validation.studies.calibration.trial import Settings
 
 SMALL = {"sizes": [500], "resamples": 40}
 
@@ -107,3 +108,13 @@ def test_auto_picks_the_constant_propensity():
 def test_bad_arguments_are_refused(options):
     with pytest.raises(InputError):
         calibrate(**options)
+
+
+@pytest.mark.slow
+def test_the_trials_of_cells_run():
+    """One record of each kind. Ten cells leave an error of about 3% in the CV and 4% in a mean."""
+    trials = list(cells.trials(Settings([500], ["dwells"], "gamma", 40)))
+    for trial in trials[5], *trials[-3:]:
+        outcomes = dict(zip(trial.targets, trial.run(np.random.default_rng(0)), strict=True))
+        assert all(abs(x) < 0.15 for name, x in outcomes.items() if name.startswith("error"))
+        assert all(outcomes.get(name, True) for name in ("peak found", "called modulated"))
