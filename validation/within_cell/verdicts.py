@@ -55,7 +55,7 @@ def _poisson(fit: WithinCellFit, p: float | None) -> Finding:
 
 
 def _equilibrium(fit: WithinCellFit, p: float | None) -> Finding:
-    return equilibrium.finding(p, min(cv.value for cv in fit.cv.values()))
+    return equilibrium.finding(p, fit.typical)
 
 
 def _peak(fit: WithinCellFit, p: float | None) -> Finding:

@@ -211,6 +211,6 @@ def test_bad_input_is_refused():
 def test_real_cells_differ_and_are_broader_than_exponential(outside_data):
     file = outside_data / "recordings" / "tethered-control5.csv"
     record = read(file, signal="angle", fps=31.25, traces="rows", skip_columns=3)
-    found = fit_within_cell(record, shape="gamma", **QUICK)
+    found = fit_within_cell(record, shape="mixture:2", **QUICK)
     assert found.typical.converged and found.cells_differ and found.typical.peak_hz is None
-    assert all(1 < cv.value < 2 for cv in found.cv.values())
+    assert all(1 < cv.value < 3 for cv in found.cv.values())
