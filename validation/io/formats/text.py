@@ -30,9 +30,11 @@ def _read(path: Path, options: ReadOptions) -> Table | Record:
     text, encoding = _decode(path, options)
     dialect = find_dialect(text[: _end_of_lines(text, _HEAD_LINES)].split("\n"), path.name, options)
     _note_encoding(dialect, encoding, path, options)
-    parser, blocks = CellParser(dialect.decimal), []
+    parser = CellParser(dialect.decimal)
+    blocks: list[Block] = []
     for first, chunk in _chunks(text, dialect.skip):
-        if (values := numbers_in_text(chunk, dialect)) is not None:
+        has_words = bool(blocks) and blocks[-1].codes is not None
+        if not has_words and (values := numbers_in_text(chunk, dialect)) is not None:
             blocks.append(Block(values, None, range(first, first + len(values))))
         else:
             lines, rows = split_rows(chunk.split("\n"), first, dialect.delimiter, path.name)
