@@ -163,6 +163,8 @@ def test_what_a_written_time_leaves_open_is_not_guessed(save):
     with pytest.raises(InputError, match="hours and minutes"):
         read(path)
     assert [read(path, unit=unit).duration for unit in ("min", "h")] == [135, 8100]
+    with pytest.raises(InputError, match="holds dates"):
+        read(save("state,duration\nCW,23:00:00\nCCW,1900-01-01 02:00:00\nCW,01:00:00\n"))
     with pytest.raises(InputError, match=r"line 3.*has no unit"):
         read(save("state,duration\nCW,1 s\nCCW,200\nCW,2 s\n"))
     with pytest.raises(InputError, match=r"line 4.*'2 m' is no time"):

@@ -112,6 +112,7 @@ NAMES = [
     "end_s",
 ]
 NAMES += ["frame", "switch_time_s", "CW (s)", "CCW (s)", "censored", "index", "", "other"]
+NAMES += ["event", "count", "status", "subject", "run_id", "segment", "unit", "interval", "time"]
 
 
 @st.composite
@@ -123,8 +124,16 @@ def odd_tables(draw):
     kinds = [rows / 10, rows, rows % 2, rows // 9 % 2 * 2 - 1, rows // 7, np.ones(size), 0 * rows]
     kinds += [np.resize(["CW", "CCW"], size), rng.random(size), np.cos(rows), np.sin(rows)]
     kinds += [np.full(size, ""), 1e30 * rng.standard_normal(size), 1e-300 * (1 + rows)]
+    kinds += [
+        np.char.add(rows.astype(str), " s"),
+        [f"0:{n // 60}:{n % 60}" for n in rows],
+        rng.integers(0, 3, size),
+    ]
+    kinds += [(rows / 90).round(2), np.resize(["s", "ms"], size)]
     names = draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=4))
-    columns = [[name, *map(str, kinds[draw(st.integers(0, len(kinds) - 1))])] for name in names]
+    names = draw(st.sampled_from([[], ["state", "duration_s"], ["time_s", "state"]])) + names
+    usual = {"state": [kinds[7]], "duration_s": [kinds[8]], "time_s": [kinds[0]]}
+    columns = [[n, *map(str, draw(st.sampled_from(20 * usual.get(n, []) + kinds)))] for n in names]
     for flaw in draw(
         st.lists(st.sampled_from(["", "inf", "-inf", "1e308", "-1", "a"]), max_size=2)
     ):
@@ -149,6 +158,9 @@ def odd_tables(draw):
             "blank_rows": st.just("gap"),
             "detector": st.just("hmm"),
             "resolution": st.just(0.3),
+            "repeats": st.sampled_from(["gap", "merge"]),
+            "start": st.just(0.35),
+            "gap_states": st.just("a"),
             "traces": st.sampled_from(["rows", "columns"]),
         },
     ),

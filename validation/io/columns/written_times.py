@@ -44,6 +44,11 @@ def with_seconds(
                 f"{table.source}, column {table.name(column)!r}: {min(unknown)!r} is no date. "
                 "Write dates as 2024-03-01"
             )
+        if column in dated and (roles[column] == "duration" or not all(time.day for time in times)):
+            raise InputError(
+                f"{table.source}, column {table.name(column)!r}, holds dates among times or "
+                "durations. In a spreadsheet, format a duration as [h]:mm:ss; give each moment its date"
+            )
         seconds = np.array([time.seconds + DAY * days.get(time.day or "", 0) for time in times])
         values[:, column] = _bare_numbers(table, column, options)
         values[table.word_rows(column), column] = seconds[places]
@@ -69,7 +74,8 @@ def _parse(table: Table, column: int, options: ReadOptions) -> tuple[np.ndarray,
     decimal = options.decimal_mark or find_decimal_mark(amounts, None)
     times = []
     for text, row in zip(texts, rows[firsts], strict=True):
-        if (time := parse_time(text, decimal)) is None:
+        # At midnight a spreadsheet gives the date alone.
+        if (time := parse_time(text, decimal) or parse_time(f"{text} 0:00:00", decimal)) is None:
             remedy = "Say which mark is decimal with --decimal" if is_time(text) else "Correct it"
             raise InputError(
                 f"{table.where(row, column)}: {text[:60]!r} is no time such as 0.98 s or "
