@@ -198,7 +198,7 @@ def _agree_with_rate(
     if options.fps is None:
         guesses.append(f"Column {table.name(column)!r} gives {1 / interval:.6g} frames per second.")
         return float(f"{interval:.12g}")
-    every = max(1, round(interval * options.fps))
+    every = max(1.0, float(np.rint(interval * options.fps)))
     counts_frames = table.heading(column).role == "frame"
     if not _agree(interval, (every if counts_frames else 1) / options.fps):
         raise InputError(
@@ -209,4 +209,4 @@ def _agree_with_rate(
 
 
 def _agree(first: float, second: float) -> bool:
-    return math.isclose(first, second, rel_tol=_RATE_TOLERANCE)
+    return math.isfinite(first) and math.isclose(first, second, rel_tol=_RATE_TOLERANCE)

@@ -47,7 +47,7 @@ def with_seconds(
         if column in dated and (roles[column] == "duration" or not all(time.day for time in times)):
             raise InputError(
                 f"{table.source}, column {table.name(column)!r}, holds dates among times or "
-                "durations. In a spreadsheet, format a duration as [h]:mm:ss; give each moment its date"
+                "durations. In a spreadsheet, format durations as [h]:mm:ss, and date each moment"
             )
         seconds = np.array([time.seconds + DAY * days.get(time.day or "", 0) for time in times])
         values[:, column] = _bare_numbers(table, column, options)

@@ -76,8 +76,8 @@ def _read_rows(
     table, start, end = layout.table, layout.first("start"), layout.first("end")
     duration = duration_column(layout, numeric, start is not None and end is not None, guesses)
     uses = {start: "start", end if duration is None else None: "end", duration: "duration"}
-    uses |= {c: str(layout.roles[c]) for c in layout.having(*MARKS, "segment", "unit")}
-    use_columns(layout, uses | {state: "state"}, options)
+    marks = {c: str(layout.roles[c]) for c in layout.having(*MARKS, "segment", "unit")}
+    use_columns(layout, marks | uses | {state: "state"}, options)
     (states,), labels = read_states(table, [state], options, guesses)
     seen = read_ends_seen(layout, states)
     lists = [_rows_of(group, layout, states, seen, options, guesses) for group in layout.groups]
