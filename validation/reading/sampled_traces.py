@@ -120,6 +120,7 @@ class SampledTraces:
             return TraceDwells(name, (), refusal="stuck: its positions form no ring")
         else:
             speed = rotation.from_angle(angle, 1 / (2 * np.pi), clock.interval)
+            speed = speed._replace(missing="lost bead")
         return find_switches(name, speed, clock, options)
 
 

@@ -170,6 +170,7 @@ def test_the_unit_of_the_step(tdms, step, unit):
     assert (segment.start, segment.duration) == pytest.approx((0.5, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "late", [{"wf_start_offset": 0.1}, {"wf_start_time": np.datetime64("2024-03-01T12:00:00.1")}]
 )

@@ -18,6 +18,10 @@ def test_versions_of_one_trace_are_not_pooled_as_cells(other):
     assert read(columns, fps=100, columns="speed_hz").n_switches == 3
 
 
+def test_traces_may_be_named_by_a_word_and_a_unit():
+    assert len(read_recording({"left (Hz)": SPEED, "right (Hz)": -SPEED}, fps=100).traces) == 2
+
+
 def test_the_columns_that_are_pooled_are_named():
     recording = read_recording({"raw speed A": SPEED, "raw speed B": -SPEED}, fps=100)
     assert recording.record.n_switches == 6

@@ -11,6 +11,7 @@ from validation.io.headers import fold, parse_heading, words
 from validation.io.options import listing
 from validation.io.table import Table
 
+_KEY_WORDS = ("state", "speed", "angle")
 _QUALIFIERS = frozenset(
     re.findall(
         r"\w+",
@@ -61,7 +62,7 @@ def _require_alike(table: Table, columns: list[int], *, same_words: bool) -> Non
     # Two bare key words, such as `state` and `direction`, are two names for one thing.
     are_synonyms = (
         len(stems) > 1
-        and all(h.role not in (None, "x", "y") and len(words(h.stem)) == 1 for h in headings)
+        and all(parse_heading(stem).role in _KEY_WORDS and len(words(stem)) == 1 for stem in stems)
         and not table.is_nested
     )
     if len(qualified) > 1 or are_synonyms or has_two_units or (same_words and len(phrases) > 1):
