@@ -6,6 +6,7 @@ import gc
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -35,6 +36,7 @@ COMMANDS = (
 )
 # These end in a report, whose libraries a second core can load meanwhile.
 _REPORTING = {"run", "fit", "fit-spectrum", "compare", "detect"}
+_ALONE = re.compile(r" (-h|--help|--workers[ =]1)( |$)")
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 app = typer.Typer(
@@ -99,7 +101,7 @@ def _own_process(words: Sequence[str]) -> Iterator[None]:
     gc.set_threshold(50_000, 20, 100)
     os.environ["MPLBACKEND"] = "agg"
     with ExitStack() as stack:
-        if _REPORTING & set(words[:1]) and not {"-h", "--help"} & set(words):
+        if _REPORTING & set(words[:1]) and not _ALONE.search(" ".join(words)):
             from validation.report import second_core
 
             stack.enter_context(second_core.started())

@@ -46,6 +46,11 @@ class Average:
         value = float(amounts.sum() / seconds.sum())
         return cls.jackknife(value, (amounts - value * seconds) / seconds.sum(), seconds, groups)
 
+    def __sub__(self, other: Average) -> Average:
+        """Of two averages over the same units."""
+        units = min(self.units, other.units)
+        return Average(self.value - other.value, self.errors - other.errors, units)
+
     def with_other_variance(self, variance: float) -> Average:
         return replace(self, other_variance=float(variance))
 
@@ -83,11 +88,9 @@ class Contrast:
         return cls._student(second.value - first.value, variance, freedom)
 
     @classmethod
-    def paired(cls, first: Average, second: Average) -> Contrast:
-        """`second` less `first`, both from the same units."""
-        errors = second.errors - first.errors
-        freedom = min(first.freedom, second.freedom)
-        return cls._student(second.value - first.value, float(errors @ errors), freedom)
+    def paired(cls, difference: Average) -> Contrast:
+        """Student's test of a difference within the same units."""
+        return cls._student(difference.value, difference.variance, difference.freedom)
 
     @classmethod
     def _student(cls, value: float, variance: float, freedom: float) -> Contrast:

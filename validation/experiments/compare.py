@@ -178,25 +178,17 @@ def _fit_conditions(
 def _choose_shapes(fits: Mapping[str, Fit]) -> dict[str, str]:
     """One family for all, lest a chance change of family pass for an effect of the condition.
 
-    It is the one with the least BIC in sum. A condition that speaks strongly against it keeps its
-    own.
+    It is the one that suits the most conditions, and then has the least BIC in sum. A condition
+    whose own choice is clearly better, in likelihood as well as in BIC, keeps that.
     """
-    tables = {
-        name: {c.shape: c.bic for c in fit.comparison if c.converged and not c.extrapolates}
-        for name, fit in fits.items()
-    }
-    costs = {
-        shape: {name: own.get(shape, math.inf) for name, own in tables.items()}
-        for table in tables.values()
-        for shape in table
-    }
-    common = min(
-        costs, key=lambda s: sum(min(c, _STRONG_BIC) for c in costs[s].values()), default=""
-    )
-    return {
-        name: common if common and costs[common][name] < _STRONG_BIC else fit.shape
-        for name, fit in fits.items()
-    }
+    suited: dict[str, dict[str, float]] = {}
+    for name, fit in fits.items():
+        for each in fit.comparison:
+            loss = min(each.bic, -2 * each.log_likelihood)
+            if each.converged and not each.extrapolates and loss < _STRONG_BIC:
+                suited.setdefault(each.shape, {})[name] = each.bic
+    common = min(suited, key=lambda s: (-len(suited[s]), sum(suited[s].values())), default="")
+    return {n: common if n in suited.get(common, ()) else fit.shape for n, fit in fits.items()}
 
 
 @contextmanager
@@ -356,6 +348,11 @@ def _limits(conditions: Sequence[Condition]) -> Iterator[str]:
             f"switching changes during the films of {listing(unsteady)}. The within-cell fit "
             "assumes that it does not, so its dwell times are too broad; choose a steady part "
             "with --from and --to"
+        )
+    if len(shapes := {c.within_cell.typical.shape for c in conditions if c.within_cell}) > 1:
+        yield (
+            f"no one shape suits all conditions; they have {listing(sorted(shapes))}. CVs from "
+            "different families are not tested against each other; --shape gives all the same"
         )
     large = [c.name for c in conditions if c.switch_rate.value > _LARGE_CORRECTION * c.seen_rate]
     if large:

@@ -24,10 +24,15 @@ class Difference:
 def differences(samples: Mapping[str, Sample]) -> tuple[Difference, ...]:
     """Of each condition from the first, in every quantity that both have."""
     (_, reference), *others = samples.items()
-    return tuple(
-        Difference(name, key, **vars(Contrast.independent(reference.averages[key], average)))
-        for name, sample in others
-        for key, average in sample.averages.items()
-        if key in reference.averages
-        and math.isfinite(average.value - reference.averages[key].value)
-    )
+    found = []
+    for name, sample in others:
+        for key, average in sample.averages.items():
+            first = reference.averages.get(key)
+            if first is None or not math.isfinite(average.value - first.value):
+                continue
+            contrast = Contrast.independent(first, average)
+            # A CV rests on the tail, and so on the family more than its CI shows.
+            if key.endswith("cv") and sample.family(key) != reference.family(key):
+                contrast = Contrast(contrast.value, None, None)
+            found.append(Difference(name, key, **vars(contrast)))
+    return tuple(found)

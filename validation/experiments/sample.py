@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -41,6 +41,16 @@ def fitted_quantities(fit: WithinCellFit) -> dict[str, Quantity]:
     return dict(zip(FITTED, values, strict=True))
 
 
+def _units(films: Groups) -> list[Groups]:
+    """What may be independent: the cells, and the films if there are enough."""
+    return [np.arange(films.size), films][: 1 + (np.unique(films).size >= FEWEST_FILMS)]
+
+
+def _cautious(by_units: Iterable[Average]) -> Average:
+    """A few films can agree by luck, so their error is never taken to be below the cells'."""
+    return max(by_units, key=lambda average: average.variance)
+
+
 @dataclass(frozen=True)
 class Change:
     """How a quantity differs between an earlier and a later part of the same films."""
@@ -66,11 +76,6 @@ class Sample:
     def by_films(self) -> bool:
         return np.unique(self.films).size >= FEWEST_FILMS
 
-    @property
-    def groups(self) -> Groups:
-        """The independent unit of each cell."""
-        return self.films if self.by_films else np.arange(self.films.size)
-
     @cached_property
     def seen(self) -> Tally:
         return tally(self.record)
@@ -78,6 +83,11 @@ class Sample:
     @cached_property
     def corrected(self) -> Tally:
         return self._correction(self.seen)
+
+    def family(self, quantity: str) -> str | None:
+        """That of the state to which a fitted quantity belongs."""
+        shapes = self.within_cell.typical.shape.split("/") if self.within_cell else [None]
+        return shapes[0 if quantity.startswith("cw") else -1]
 
     @property
     def undercorrected(self) -> int:
@@ -98,9 +108,8 @@ class Sample:
 
     def averages_of(self, cells: Groups) -> tuple[Average, Average]:
         """The CW bias and the switching rate of some of the cells."""
-        films = self.films[cells]
-        groups = films if np.unique(films).size >= FEWEST_FILMS else cells
-        bias, rate = bias_and_rate(self.corrected[cells, 0], groups)
+        found = (bias_and_rate(self.corrected[cells, 0], g) for g in _units(self.films[cells]))
+        bias, rate = map(_cautious, zip(*found, strict=True))
         if not self._other_corrections:
             return bias, rate
         sums = [correction(self.seen)[cells] for correction in self._other_corrections]
@@ -137,11 +146,14 @@ class Sample:
         sums = self._correction(tally(self.record, edges))
         if not (self.record.ordered and sums.watched[:, [0, -1]].any(axis=0).all()):
             return {}
-        earlier, later = (bias_and_rate(sums[:, column], self.groups) for column in (0, -1))
-        return {
-            name: Change(first.value, second.value, Contrast.paired(first, second))
-            for name, first, second in zip(COUNTED, earlier, later, strict=True)
-        }
+        changes, units = {}, _units(self.films)
+        earlier, later = ([bias_and_rate(sums[:, n], groups) for groups in units] for n in (0, -1))
+        for n, name in enumerate(COUNTED):
+            difference = _cautious(b[n] - a[n] for a, b in zip(earlier, later, strict=True))
+            changes[name] = Change(
+                earlier[0][n].value, later[0][n].value, Contrast.paired(difference)
+            )
+        return changes
 
     def _film_spans(self) -> tuple[Floats, Floats]:
         first, last = np.full((2, self.films.max() + 1), [[np.inf], [-np.inf]])
@@ -203,8 +215,10 @@ class Sample:
         if not (is_free and quantity.ci and 0 < quantity.ci[0] <= quantity.ci[1] < math.inf):
             return Average(quantity.value, np.full(cells, np.nan), cells)
         error = math.log(quantity.ci[1] / quantity.ci[0]) / (2 * special.stdtrit(cells - 1, 0.975))
-        shares, groups = scores - scores.mean(), self.groups
+        shares, units = scores - scores.mean(), _units(self.films)
         if np.abs(shares).max() < 1e-12:
-            shares, groups = weights, np.arange(cells)
+            shares, units = weights, units[:1]
         scale = quantity.value * error * math.sqrt((1 - 1 / cells) / (shares @ shares))
-        return Average.jackknife(quantity.value, scale * shares, weights, groups)
+        return _cautious(
+            Average.jackknife(quantity.value, scale * shares, weights, g) for g in units
+        )

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import gc
 import multiprocessing
-import os
 import signal
 import warnings
 from collections.abc import Callable, Iterator
@@ -21,8 +20,10 @@ _line: tuple[ThreadPoolExecutor, Any] | None = None
 
 @contextmanager
 def started() -> Iterator[None]:
+    from renewal.support import threads
+
     global _line
-    if _cores() < 2:
+    if threads.cores() < 2:
         yield
         return
     context = multiprocessing.get_context("spawn")
@@ -58,10 +59,6 @@ def begin(function: Callable[..., Result], *arguments: Any) -> Callable[[], Resu
         return function(*arguments)
 
     return result
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _load_libraries() -> None:

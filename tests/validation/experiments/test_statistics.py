@@ -33,7 +33,7 @@ def test_equally_long_cells_give_the_t_tests_of_scipy():
     )
     for found, expected in [
         (Contrast.independent(first, third), stats.ttest_ind(c[:5], a, equal_var=False)),
-        (Contrast.paired(first, second), stats.ttest_rel(b, a)),
+        (Contrast.paired(second - first), stats.ttest_rel(b, a)),
     ]:
         assert found.p == pytest.approx(expected.pvalue)
         assert found.ci == pytest.approx(tuple(expected.confidence_interval()))

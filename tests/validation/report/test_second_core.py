@@ -9,7 +9,7 @@ from validation.report import second_core
 
 @pytest.mark.slow
 def test_work_goes_to_the_other_process_and_comes_back_if_that_fails(monkeypatch):
-    monkeypatch.setattr(second_core, "_cores", lambda: 2)
+    monkeypatch.setattr("renewal.support.threads.cores", lambda: 2)
     with second_core.started():
         helper = second_core.begin(os.getpid)()
         assert helper != os.getpid()

@@ -51,6 +51,7 @@ def conditions_figure(
     for left, right, (title, conditions) in zip(
         axes[::2], axes[1::2], quantities.items(), strict=True
     ):
+        scale = max(dots.course.value.max(initial=0) for dots in conditions)
         for place, dots in enumerate(conditions):
             colour = colour_of(place)
             x = place - 0.1 + _swarm(dots.cells)
@@ -60,7 +61,7 @@ def conditions_figure(
                 left.plot(x, dots.films, "<", color=colour, mfc="white", ms=4.5, clip_on=False)
             left.vlines(place + 0.25, *dots.mean[1:], color=DATA, linewidth=1.5)
             left.plot(place + 0.25, dots.mean[0], "o", color=DATA, ms=5, clip_on=False)
-            _draw_course(right, dots.course, _line_of(place, names[place]))
+            _draw_course(right, dots.course, _line_of(place, names[place]), scale)
         highest = max(dots.cells.max() for dots in conditions)
         top = np.clip(np.nanmax([0, *(d.mean[2] for d in conditions)]), highest, 1.4 * highest)
         left.set(ylabel=literal(title), ylim=(0, 1.04 * top or 1))
@@ -149,8 +150,16 @@ def _line_of(place: int, name: str) -> dict[str, Any]:
     return {"color": colour_of(place), "linestyle": dashes, "label": f" {literal(name)}"}
 
 
-def _draw_course(ax: Axes, course: Estimate, style: Mapping[str, Any]) -> None:
-    ax.fill_between(course.x, course.low, course.high, color=style["color"], alpha=0.16, lw=0)
+def _draw_course(
+    ax: Axes, course: Estimate, style: Mapping[str, Any], scale: float = np.inf
+) -> None:
+    """A band that is wider than the `scale` of the plot would flood it, and is outlined."""
+    widths = (course.high - course.low)[np.isfinite(course.high)]
+    if widths.size and np.median(widths) > scale:
+        for edge in course.low, course.high:
+            ax.plot(course.x, edge, color=style["color"], linewidth=0.8, linestyle=":")
+    else:
+        ax.fill_between(course.x, course.low, course.high, color=style["color"], alpha=0.16, lw=0)
     ax.plot(course.x, course.value, zorder=3, **style)
 
 

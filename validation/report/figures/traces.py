@@ -87,6 +87,9 @@ def signal_limits(signal: Signal) -> tuple[float, float]:
         return -0.15, 1.15
     if signal.quantity == "speed":
         reach = 1.35 * float(np.quantile(np.abs(values), 0.95)) or 1
+        # Tracking noise must not shrink the two speeds to a line.
+        fastest = np.nanmax(np.abs([0, *(signal.levels or ())]))
+        reach = min(reach, 3 * float(fastest)) or reach
         return -reach, reach
     low, high = np.quantile(values, [0.001, 0.999]).tolist()
     margin = 0.08 * (high - low) or 1
