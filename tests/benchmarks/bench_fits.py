@@ -10,8 +10,9 @@ import numpy as np
 from lifelines import PiecewiseExponentialFitter
 from scipy import signal
 
-from validation import estimate_spectrum, fit
-from validation.studies.calibration.cases import motor
+from renewal import Record
+from validation import estimate_spectrum, fit, impose_dead_time, sample_frames
+from validation.studies.calibration.cases import motor, windows
 
 RATE = 1000
 KNOTS = {"shape": "linear:3", "resamples": 0}
@@ -19,7 +20,7 @@ KNOTS = {"shape": "linear:3", "resamples": 0}
 MEMORY = """
 import numpy, pathlib
 from validation import estimate_spectrum
-from validation.calibration.cases import motor
+from validation.studies.calibration.cases import motor
 record = motor().sample(1_000_000, 0)
 estimate_spectrum(record)
 estimate_spectrum(record, numpy.linspace(0.0005, 50, 100_000))
@@ -36,7 +37,7 @@ def against_lifelines():
     durations = record.dwells.duration[1:]
     ours = seconds(lambda: fit(record, symmetric=True, **KNOTS))
     theirs = seconds(lambda: PiecewiseExponentialFitter([0.22, 0.27, 0.6]).fit(durations), 1)
-    yield "three free knots, 60,000 intervals, s", "", f"{ours:.3f}"
+    yield "three free knots, 60,000 dwell times, s", "", f"{ours:.3f}"
     yield "  times faster than lifelines with fixed breakpoints", "≥ 20", f"{theirs / ours:.0f}"
 
 
@@ -69,7 +70,7 @@ def memory():
 def growth():
     small, large = (motor().sample(n, 2) for n in (100_000, 1_000_000))
     for name, job in {
-        "fit to the intervals": partial(fit, symmetric=True, **KNOTS),
+        "fit to the dwell times": partial(fit, symmetric=True, **KNOTS),
         "fit to the spectrum": partial(fit, method="spectrum", symmetric=True, **KNOTS),
         "spectrum at 100,000 frequencies": partial(
             estimate_spectrum, frequencies=np.linspace(0.005, 500, 100_000)
@@ -80,9 +81,27 @@ def growth():
         yield f"a million switches over 100,000: {name}", "≤ 13", f"{ratio:.1f}"
 
 
+def filmed(cells, distinct):
+    """Cells of 60 s at 50 frames/s, whose dead times take `distinct` values."""
+    film = sample_frames(windows(motor(), cells, 60, np.random.default_rng(3)), 0.02)
+    limits = {name: ((1.5 + i % distinct) * 0.02, 0.02) for i, name in enumerate(film.traces)}
+    seen = [impose_dead_time(film.select([name]), limits[name][0]) for name in limits]
+    return Record([s for one in seen for s in one.segments]).with_resolutions(limits)
+
+
+def resolutions():
+    one, eight, many = (
+        seconds(partial(fit, filmed(*size), shape="gamma"), 2)
+        for size in ((16, 1), (16, 8), (160, 8))
+    )
+    yield "gamma with CIs and missed events, 16 cells, s", "", f"{one:.2f}"
+    yield "  eight resolutions over one", "≤ 8", f"{eight / one:.1f}"
+    yield "  ten times the cells at those resolutions", "≤ 2", f"{many / eight:.1f}"
+
+
 def main():
     print(f"{'':66}{'target':>8}{'measured':>10}")
-    for part in against_lifelines, against_welch, memory, growth:
+    for part in against_lifelines, against_welch, memory, growth, resolutions:
         for name, target, measured in part():
             print(f"{name:66}{target:>8}{measured:>10}", flush=True)
 
