@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from validation.diagnostics import local_peak, slow_power
+from validation.diagnostics import cells, local_peak, slow_power
 from validation.diagnostics.diagnostic import Diagnostic, Evidence, Finding, decide
 from validation.diagnostics.independence import are_dependent
 from validation.fitting import LEVEL
@@ -20,7 +20,8 @@ def _test(evidence: Evidence) -> Finding:
             )
         if evidence.finding(local_peak.DIAGNOSTIC):
             return Finding(None, "The fitted spectrum is largest at 0 Hz, but has a local peak.")
-        return Finding(None, "There is none: the fitted spectrum is largest at 0 Hz.")
+        hidden = " Pooling unlike cells can hide one." * evidence.rejects(cells.DIAGNOSTIC)
+        return Finding(None, "There is none: the fitted spectrum is largest at 0 Hz." + hidden)
     if fit.peak_support is None:
         return local_peak.NO_RESAMPLES
     hz = fit.peak_hz.value

@@ -57,7 +57,8 @@ def with_warnings(
     dwell_times: DwellTimes | None = None,
 ) -> Fit:
     """`longest` is the greatest age that any dwell time was seen to reach."""
-    warnings, means, bias = list(_about_the_search(fit, bootstrap)), [], fit.cw_bias
+    warnings, means = list(_about_the_search(fit, bootstrap)), []
+    bias, in_tail = fit.cw_bias, False
     for state in ("",) if fit.symmetric else STATES:
         mean = fit.mean_ccw if state == "ccw" else fit.mean_cw
         for caution in chain(
@@ -66,8 +67,11 @@ def with_warnings(
         ):
             warnings.append(caution.text)
             mean = mean if caution.values is None else _unsure(mean, caution.values)
-            bias = _unsure(bias, []) if caution.in_tail and state else bias
+            in_tail |= caution.in_tail
         means.append(mean)
+    if in_tail and not fit.symmetric:
+        cw, ccw = (mean.ci or (mean.value, mean.value) for mean in means)
+        bias = _unsure(bias, [cw[0] / (cw[0] + ccw[1]), cw[1] / (cw[1] + ccw[0])])
     by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
     if by_spectrum and bias.ci and bias.ci[0] < 0.5 < bias.ci[1]:
         warnings.append(

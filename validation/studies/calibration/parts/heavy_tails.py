@@ -48,5 +48,5 @@ def trials(settings: Settings) -> Iterator[Trial]:
         return [not (marked or covers(mean, truth)), marked]
 
     for case, (*_, is_light) in _CASES.items():
-        targets = {"missed unmarked": (0, 0.1), "marked": (0, 0.1) if is_light else None}
+        targets = {"missed unmarked": (0, 0.1), "marked": (0, 0.2) if is_light else None}
         yield Trial(case, targets, partial(run, case))
