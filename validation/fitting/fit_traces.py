@@ -173,7 +173,8 @@ def _stall(fit: Fit, markov: MarkovFit, traces: Sequence[Trace]) -> str | None:
     return (
         f"a reversal takes up to {resolution:.2g} s, as when a bead stalls, but the model takes it "
         "to be sudden. Shorter dwell times leave no trace of their direction, so the propensity "
-        "below that age is not measured, and the means are those of the dwell times that show"
+        "below that age is not measured, the means are those of the dwell times that show, and a "
+        "peak comes out too high"
     )
 
 

@@ -138,12 +138,16 @@ class MarkovFit:
         return climb_from(replace(self.likelihood, noise=noise), *self.optimum.at[:2])
 
 
-def fit_markov(traces: Sequence[RawTrace], noise: NoiseModel, means: Floats) -> MarkovFit:
-    """Fit a sample of the traces, from a guess at the mean dwell times."""
+def fit_markov(
+    traces: Sequence[RawTrace], noise: NoiseModel, means: Floats, held: bool = False
+) -> MarkovFit:
+    """Fit a sample of the traces, from a guess at the mean dwell times, unless those are `held`."""
     scaled = [trace.scaled(noise.block) for trace in traces]
     frame = min(trace.frame_interval for trace in scaled)
     duration = sum(trace.frame_interval * trace.size for trace in scaled)
     low, high = np.log([frame / 2] * 2), np.log([1e3 * duration] * 2)
+    if held:
+        low = high = np.log(means)
     family = Family(_constant_propensities, low, high)
     likelihood = TraceLikelihood(scaled, noise, AgeLattice.memoryless(), family)
     likelihood = likelihood.sample(max(SAMPLE, round(_DWELLS_IN_SAMPLE * means.mean() / frame)))

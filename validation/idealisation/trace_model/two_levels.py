@@ -76,8 +76,8 @@ def find_two_levels(values: Values, frame_interval: float) -> TwoLevels | None:
 def _suits(values: Values, frame_interval: float, others: TwoLevels) -> bool:
     """Whether the levels of other traces explain these values about as well as one level does."""
     trace = RawTrace(values, frame_interval, others.levels, anchored=True)
-    found = fit_markov([trace], NoiseModel(others.block, correlated=True), others.means)
-    return _gain(found) > -DECISIVE and found.blocks > _FEWEST_BLOCKS
+    found = fit_markov([trace], NoiseModel(others.block, correlated=True), others.means, held=True)
+    return _gain(found) > -DECISIVE
 
 
 def find_levels_of_all(
