@@ -252,6 +252,7 @@ def test_duplicate_components_of_a_mixture_are_flagged():
     assert not fit(TwoState(two, two).sample(1000, 0), **options).warnings
 
 
+@pytest.mark.slow
 def test_the_number_of_cores_changes_no_digit(monkeypatch):
     record, fits = impose_dead_time(RECORD, 0.05), []
     for cores in 1, 2:

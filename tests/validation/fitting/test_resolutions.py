@@ -118,6 +118,7 @@ def test_deleted_short_dwell_times_truncate_the_likelihood():
         fit(record, method="spectrum", **QUICK)
 
 
+@pytest.mark.slow
 def test_runs_of_frames_can_be_deleted_too():
     found = fit(deleted(sample_frames(POISSON.sample(30_000, 5), 0.05), 0.125), **QUICK)
     assert (found.mean_cw.value, found.mean_ccw.value) == pytest.approx((0.2, 0.5), rel=0.04)
