@@ -35,7 +35,7 @@ COMMANDS = (
     "reproduce",
 )
 # These end in a report, whose libraries a second core can load meanwhile.
-_REPORTING = {"run", "fit", "fit-spectrum", "compare", "detect"}
+_REPORTING = {"run", "fit", "fit-spectrum", "compare"}
 _ALONE = re.compile(r" (-h|--help|--workers[ =]1)( |$)")
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -15,7 +15,8 @@ from renewal.record import STATES
 from renewal.support.files import VERSION
 from validation.estimates.comparison import Comparison
 from validation.estimates.resampling_unit import are_replicas
-from validation.fitting import Fit
+from validation.fitting import Fit, Quantity
+from validation.fitting.quantity import NOT_IDENTIFIED
 from validation.io.recording import Recording, record_of, segments_by_trace
 from validation.report import second_core
 from validation.report.closed_form import closed_form
@@ -198,19 +199,18 @@ def _add_examples(
 
 
 def _add_cell_estimates(draft: Draft, within: WithinCellFit) -> None:
+    def row(quantity: Quantity | None) -> tuple[float, ...]:
+        if quantity is None:
+            return np.nan, np.nan, np.nan, False
+        return quantity.value, *(quantity.ci or (np.nan, np.nan)), quantity.status != NOT_IDENTIFIED
+
     def rows(items: Sequence[Any], keys: Sequence[str]) -> dict[str, Any]:
-        quantities = {key: [getattr(item, key) for item in items] for key in keys if items}
-        return {
-            key: np.array(
-                [(q.value, *(q.ci or (np.nan,) * 2)) if q else (np.nan,) * 3 for q in own]
-            ).T
-            for key, own in quantities.items()
-        }
+        return {key: np.array([row(getattr(x, key)) for x in items]).T for key in keys if items}
 
     cells, bins = rows(within.cells, _BY_CELL), rows(within.by_bias, _BY_BIN)
     draft.draw("against-bias", bias_figure, cells, bins, within.typical.labels)
     draft.tables["cell-estimates.csv"] = as_columns({"name": c.trace} for c in within.cells) | {
         f"{key}{'_s' * key.startswith('mean')}{end}": column
         for key, columns in cells.items()
-        for end, column in zip(("", "_low", "_high"), columns, strict=True)
+        for end, column in zip(("", "_low", "_high", "_identified"), columns, strict=True)
     }

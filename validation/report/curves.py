@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from validation.within_cell.result import WithinCellFit
 
 # The sample of the fit has this many times the record's switches, within these limits.
-_OVERSAMPLING, _FEWEST_SAMPLED, _MOST_SAMPLED = 25, 30_000, 200_000
+_OVERSAMPLING, _FEWEST_SAMPLED, _MOST_SAMPLED = 15, 30_000, 200_000
 _NOTICEABLE_LOSS = 0.02
 # Below this many cycles per mean cycle a spectrum is flat, and its few ordinates are noise.
 _LOWEST_SHOWN = 0.02

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 def bias_figure(
     cells: Mapping[str, Floats], bins: Mapping[str, Floats], labels: Sequence[str]
 ) -> Figure:
-    """Both map a quantity to three rows: its values, and the ends of their CIs."""
+    """Both map a quantity to four rows: values, the ends of their CIs, and 1 where identified."""
     has_peak = bool(bins) and bool(np.isfinite(bins["peak_hz"][0]).any())
     figure, axes = new_panels(1, 1 + bool(bins) + 2 * has_peak)
     for state, colour, label in zip(("cw", "ccw"), (CW, CCW), labels, strict=True):
@@ -62,10 +62,11 @@ def bias_figure(
 
 
 def _draw_bins(ax: Axes, bins: Mapping[str, Floats], key: str, colour: str) -> None:
-    x, (value, low, high) = bins["cw_bias"][0], bins[key]
+    x, (value, low, high, identified) = bins["cw_bias"][0], bins[key]
     ax.vlines(x, low, high, color=colour, linewidth=1.2)
     ax.plot(x, value, "s-", color=colour, mec=DATA, mew=0.6, ms=5)
+    ax.plot(x[identified == 0], value[identified == 0], "s", mfc="white", mec=colour, ms=5)
 
 
 def _from_zero(ax: Axes, values: Floats) -> None:
-    ax.set_ylim(0, 1.5 * np.nanmax(values))
+    ax.set_ylim(0, 1.5 * values[np.isfinite(values)].max())

@@ -42,7 +42,7 @@ _LINES: Mapping[str, dict[str, Any]] = {
     "white": {"color": MUTED, "linestyle": "--", "label": "white noise"},
     "pink": {"color": "#cc79a7", "linestyle": "--", "label": "1/f noise"},
 }
-_POINTS = 400
+_POINTS = 250
 
 
 def tabulated(comparison: Comparison) -> Comparison:
