@@ -74,9 +74,9 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         one_size(int(sys.argv[1]))
     else:
-        against_hmmlearn()
         print("Growth, each size in its own process (target: linear, and under 1000 MB)")
         print(f"{'frames':>12}{'reading, s':>13}{'exponential':>13}{'gamma':>13}{'peak MB':>13}")
         for size in 1_000_000, 3_000_000, 10_000_000:
             sys.stdout.flush()
             subprocess.run([sys.executable, "-m", __spec__.name, str(size)], check=True)
+        against_hmmlearn()  # last, since a child process inherits the peak of memory

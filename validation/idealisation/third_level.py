@@ -18,7 +18,7 @@ _SPAN, _BIN, _MOST_NOISE, _DISTINCT = 12, 0.02, 0.3, 0.25
 _FAR, _FAR_NOISE = 1.0, 5  # in separations, and in standard deviations
 _LEAST_SHARE = 0.005
 _SIGNIFICANT = 5  # standard errors, which the overlap of the plateaus makes too small
-_FEWEST_MEANS, _MOST_MEANS = 50, 100_000
+_FEWEST_MEANS, _MOST_MEANS = 50, 40_000
 
 
 class ThirdLevel(NamedTuple):

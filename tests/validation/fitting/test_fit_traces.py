@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from renewal import Exponential, Gamma, InputError, TwoState
+from simulate import sample_path
 from validation import Fit, check, fit, read_recording
 from validation.studies.calibration import cases
 from validation.studies.calibration.parts.traces import film
@@ -153,3 +154,38 @@ def test_a_long_trace_is_fitted_whole_and_not_only_its_sample():
 def test_what_cannot_be_fitted_is_refused(source, message):
     with pytest.raises(InputError, match=message):
         fit(source(), method="trace")
+
+
+@pytest.mark.parametrize(
+    ("instrument", "named"),
+    [
+        (lambda s, rng: lfilter([0.3], [1, -0.7], s + 0.8 * rng.standard_normal(s.size)), "filter"),
+        (lambda s, rng: rng.poisson(12 + 8 * s).astype(float), ""),
+        (lambda s, rng: np.sign(s), "instantaneous"),
+    ],
+    ids=["low-pass filter", "photon counts", "no noise"],
+)
+def test_other_instruments(instrument, named):
+    rng = np.random.default_rng(0)
+    clean = film(cases.poisson(0.6), 1000, FPS, rng)
+    source = read_recording(instrument(clean, rng), signal="level", fps=FPS)
+    found = fit(source, method="trace", shape="exponential", symmetric=True, resamples=0)
+    assert found.mean_cw.value == pytest.approx(clean.size / FPS / 1000, rel=0.05)
+    assert named in found.noise_model
+
+
+def test_a_bead_that_stalls_is_fitted_with_a_warning_and_only_when_asked():
+    path = sample_path(duration=100, interval=0.02, seed=1)
+    source = read_recording({"time_s": path.time, "angle_rad": path.bead_angle})
+    assert fit(source, shape="gamma", resamples=0).method == "dwells"
+    found = fit(source, method="trace", shape="gamma", symmetric=True, resamples=0)
+    assert found.mean_cw.status == "not identified"
+    assert any("below that age is not measured" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize(("name", "rows"), [("glitch", [4, 7]), ("control5", [20])])
+def test_tracking_faults_get_no_fit(outside_data, name, rows):
+    layout = {"signal": "angle", "fps": 31.25, "traces": "rows", "skip_columns": 3}
+    file = outside_data / "recordings" / f"tethered-{name}.csv"
+    with pytest.raises(InputError, match="no switches"):
+        fit(read_recording(file, select=rows, **layout), method="trace")

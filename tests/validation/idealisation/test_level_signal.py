@@ -47,7 +47,7 @@ def test_the_probability_of_each_frame_is_calibrated():
 def test_traces_too_short_for_levels_of_their_own_take_those_of_the_others(method):
     clean, noisy = signal(240)
     pieces = {f"molecule {i}": piece for i, piece in enumerate(noisy[:8000].reshape(-1, 80))}
-    recording = read_level(pieces | {"bleached": 5 + signal(4)[1][:80] % 0.1}, traces="columns")
+    recording = read_level(pieces | {"molecule 100": 5 + signal(4)[1][:80] % 0.1}, traces="columns")
     assert [trace.used for trace in recording.traces] == [True] * 100 + [False]
     assert sum(trace.used and not trace.n_switches for trace in recording.traces) > 5
     found = fit(recording, method=method, shape="exponential", resamples=0)

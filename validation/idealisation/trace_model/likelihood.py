@@ -200,16 +200,14 @@ class TraceLikelihood:
     def chance_of_cw(self, at: Expectation) -> Iterator[NDArray[np.float32]]:
         """For each stretch, the posterior chance that most of each frame was spent in CW."""
         gaussians, (moments, weights, kinds) = self.noise.gaussians(at.own), self.noise.components
-        in_cw, unused = (
-            weights[kinds.ravel()] * (moments[0] < 0.5),
-            np.zeros((1, 2, at.steps.shape[1])),
-        )
+        is_cw, unused = moments[0] < 0.5, np.zeros((1, 2, at.steps.shape[1]))
+        in_cw = weights[kinds.ravel()].T[is_cw]
         for i, values, chain, windows in self._stretches(at.steps, at.own, gaussians):
             chances = np.empty(values.size, np.float32)
             for frames, window in windows:
-                slopes = smooth(chain, kinds, window, unused, values.size)
-                cw = np.einsum("ij,ij->j", in_cw @ frames.densities, slopes)
-                cw += in_cw.sum(axis=1) @ slopes * np.where(frames.seen, self._floors[i], 1.0)
+                slopes = in_cw @ smooth(chain, kinds, window, unused, values.size)
+                densities = frames.densities[is_cw] + np.where(frames.seen, self._floors[i], 1.0)
+                cw = (slopes * densities).sum(axis=0)
                 chances[window.first :][: window.size] = np.minimum(cw[: window.size], 1)
             yield chances
 
