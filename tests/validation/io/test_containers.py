@@ -213,6 +213,7 @@ def test_formatted_empty_cells_are_no_data(tmp_path):
     assert read(workbook(tmp_path / "a.xlsx", "duration_s", DURATIONS)).duration == DURATIONS.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [",,,(micron),(micron),(micron),(sec),,(radians),(counts)\n", ""])
 def test_trackmates_spots_in_any_order(save, units):
     keys = "LABEL,ID,TRACK_ID,POSITION_X,POSITION_Y,ELLIPSE_X0,POSITION_T,FRAME,ELLIPSE_THETA,MAX\n"

@@ -311,3 +311,22 @@ def test_a_third_state_can_be_a_gap(third):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(PLAIN, **options)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet", ".npz"])
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (PLAIN | {"event_observed": SEEN}, {}),
+        (TALLY | {"count": COUNTS}, {}),
+        ({"Observer": SUBJECTS} | PLAIN, {}),
+        ({"interval": np.arange(N), "state": STATE, "length_s": DURATION}, {"unit": "s"}),
+        (PLAIN, {"resolution": 0.5, "short_dwells": "deleted"}),
+        ({"time_s": (np.arange(N) / 90).round(2), "state": FRAMES}, {}),
+    ],
+)
+def test_a_file_reads_as_its_columns_do(tmp_path, table, options, suffix):
+    path, frame = tmp_path / f"a{suffix}", pd.DataFrame(table)
+    writers = {".csv": frame.to_csv, ".xlsx": frame.to_excel, ".parquet": frame.to_parquet}
+    writers.get(suffix, lambda path: np.savez(path, **table))(path)
+    assert read(path, **options).segments == read(table, **options).segments
