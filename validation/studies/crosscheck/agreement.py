@@ -15,6 +15,7 @@ from renewal import Propensity
 from renewal.arguments import Floats
 
 _GAUSSIAN_DRAWS = 20_000
+_SHORTEST_BATCH = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +77,13 @@ def _for_the_least(p: float, terms: Floats) -> float:
     return float(np.clip(np.mean(abs(draws).max(axis=1) > -special.ndtri(p / 2)), p, 1))
 
 
-def judge_dwell_times(dwell_times: Floats, law: Propensity, allowance: float) -> Agreement:
+def judge_dwell_times(
+    dwell_times: Floats, law: Propensity, allowance: float, independent: bool
+) -> Agreement:
     """The Kolmogorov-Smirnov test. The values shown are survival probabilities."""
     from scipy import stats
 
+    inflation = 1.0 if independent else _variance_inflation(dwell_times)
     n, dwell_times = dwell_times.size, np.sort(dwell_times)
     # A distribution can be steep enough for the rounding of a dwell time to matter.
     before, after = (law.survival(np.nextafter(dwell_times, way)) for way in (0, np.inf))
@@ -87,6 +91,15 @@ def judge_dwell_times(dwell_times: Floats, law: Propensity, allowance: float) ->
     left = 1 - np.arange(1, n + 1) / n
     distance = max((left + 1 / n - before).max(), (after - left).max())
     shown = np.linspace(0.05 * n, 0.95 * n, 19).astype(int)
-    error = np.sqrt(after[shown] * (1 - after[shown]) / n)
-    p_value = float(stats.kstwo.sf(distance - allowance, n))
+    error = np.sqrt(after[shown] * (1 - after[shown]) * inflation / n)
+    p_value = float(stats.kstwo.sf(distance - allowance, round(n / inflation)))
     return Agreement(p_value, dwell_times[shown], after[shown], left[shown], error)
+
+
+def _variance_inflation(dwell_times: Floats) -> float:
+    """By how much their correlation widens the scatter of the survival curve, by batch means."""
+    size = max(_SHORTEST_BATCH, dwell_times.size // 400)
+    batches = dwell_times[: dwell_times.size // size * size].reshape(-1, size, 1)
+    longer = batches > np.quantile(dwell_times, [0.3, 0.5, 0.7])
+    ratios = size * longer.mean(axis=1).var(axis=0, ddof=1) / longer.var(axis=(0, 1))
+    return max(float(ratios.mean()), 1.0)

@@ -13,12 +13,18 @@ import numpy as np
 
 from renewal import InputError, Record, ResultWarning, TwoState
 from renewal.arguments import count
+from renewal.record import STATES
 from simulate import Parameters, simulate
 from simulate.runner.simulation import choose_seed
-from simulate.solvers.prediction.predict import STRONG_CORRELATION, predict_quietly
+from simulate.solvers.prediction.predict import predict_quietly
 from validation.studies.crosscheck.agreement import Agreement, judge_averages, judge_dwell_times
 from validation.studies.crosscheck.cycles import Cycles, band_weight
-from validation.studies.crosscheck.expectations import Theory, kurtosis, resolved_power
+from validation.studies.crosscheck.expectations import (
+    Theory,
+    central_moments,
+    kurtosis,
+    resolved_power,
+)
 
 _FEWEST_SWITCHES, _MOST_SWITCHES = 2_000, 2_000_000
 _SWITCHES_PER_KURTOSIS = 200
@@ -171,11 +177,6 @@ def cross_check(
     else:
         prediction = predict_quietly(subject)
         expected = Theory.of_prediction(prediction)
-        if abs(prediction.serial_correlation) > STRONG_CORRELATION:
-            cautions.append(
-                f"successive dwell times correlate at {prediction.serial_correlation:+.2f}, so the "
-                "verdicts raise false alarms more often than their level says"
-            )
         cautions += [caution for caution in prediction.warnings if "correlate" not in caution]
     if switches < (needed := _SWITCHES_PER_KURTOSIS * kurtosis(expected.model)):
         cautions.append(
@@ -199,8 +200,12 @@ def compare(record: Record, theory: Theory) -> dict[str, Agreement]:
     return {
         "spectrum": _spectrum(cycles, theory),
         "correlation": _correlation(cycles, theory),
-        "cw_intervals": judge_dwell_times(record.intervals("cw"), model.cw, theory.error),
-        "ccw_intervals": judge_dwell_times(record.intervals("ccw"), model.ccw, theory.error),
+        **{
+            f"{state}_intervals": judge_dwell_times(
+                record.intervals(state), getattr(model, state), theory.error, theory.is_renewal
+            )
+            for state in STATES
+        },
         "bias": judge_averages(
             np.zeros(1), bias, cycles.cw_time(), cycles.durations, theory.error * bias * (1 - bias)
         ),
@@ -231,7 +236,7 @@ def _correlation(cycles: Cycles, theory: Theory) -> Agreement:
     allowance = theory.error * bias * (1 - bias)
     # Two brief dwell times may lie one lag apart only once in many records.
     brief = min(theory.model.cw, theory.model.ccw, key=lambda law: law.mean())
-    overlap = (brief.mean() + brief.var() / brief.mean()) * max(bias, 1 - bias) ** 2
+    overlap = (brief.mean() + central_moments(brief)[0] / brief.mean()) * max(bias, 1 - bias) ** 2
     predicted = theory.correlation(lags)
     return judge_averages(lags, predicted, products, cycles.durations, allowance, overlap)
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _MOST_PANELS = 100_000
+# A motor's exact spectrum is followed up to this many times the cycle rate, and this closely.
+_HIGHEST, _INTERPOLATION_ERROR = 20.0, 1e-4
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Theory:
     psd: Callable[[Floats], Floats]
     correlation: Callable[[Floats], Floats]
     error: float
+    is_renewal: bool = True
 
     @classmethod
     def of_model(cls, model: TwoState) -> Theory:
@@ -39,30 +42,53 @@ class Theory:
     @classmethod
     def of_prediction(cls, prediction: Prediction) -> Theory:
         """The renewal model, corrected for the correlation of a motor's successive dwell times."""
-        from scipy import interpolate
-
         model = prediction.model
-        per_cycle = np.r_[0, np.geomspace(1e-3, 0.25, 20), np.geomspace(0.3, 20, 70)]
-        knots = per_cycle / (model.cw.mean() + model.ccw.mean())
-        renewal = model.psd(knots)
-        ratio = interpolate.Akima1DInterpolator(knots, prediction.exact_psd(knots) / renewal)
-        f = np.union1d(knots, np.linspace(0, knots[-1], 4000))
-        missing = (ratio(f) - 1) * np.exp(interpolate.pchip_interpolate(knots, np.log(renewal), f))
+        cycle = model.cw.mean() + model.ccw.mean()
+        knots = np.r_[0, np.geomspace(1e-3, 0.25, 12), np.geomspace(0.35, _HIGHEST, 30)] / cycle
+        exact, highest = interpolated(prediction.exact_psd, knots), knots[-1]
 
         def psd(frequency: Floats) -> Floats:
-            return model.psd(frequency) * ratio(np.minimum(frequency, knots[-1]))
+            f = np.minimum(frequency, highest)
+            return exact(f) * (highest / np.maximum(frequency, highest)) ** 2
 
         def correlation(t: Floats) -> Floats:
-            waves = np.cos(math.tau * t[:, None] * f)
-            return model.correlation(t) + np.trapezoid(missing * waves, f)
+            # Far up, the two spectra share their tail, so only their difference is transformed.
+            edges = np.union1d(knots, np.arange(0, highest, 0.5 / max(t.max(), cycle)))
+            ours, theirs = (resolved_power(each, edges) for each in (exact, model.psd))
+            waves = [np.cos(math.tau * t[:, None] * f) @ power for f, power in (ours, theirs)]
+            return model.correlation(t) + waves[0] - waves[1]
 
-        return cls(model, psd, correlation, prediction.error + 1e-6)
+        return cls(model, psd, correlation, prediction.error + _INTERPOLATION_ERROR, False)
 
     def band_powers(self, centres: Floats) -> Floats:
         """∫ psd × weight df for each band."""
         edges = np.geomspace(centres[0] / 2, centres[-1] * 2, 2 * centres.size + 7)
         frequency, power = resolved_power(self.psd, edges)
         return power @ band_weight(frequency[:, None], centres)
+
+
+def interpolated(psd: Callable[[Floats], Floats], knots: Floats) -> Callable[[Floats], Floats]:
+    """A quick stand-in for a dear spectrum, between the first knot, 0, and the last.
+
+    Several stators give lines narrower than any fixed grid. Each step is therefore halved until
+    the spline foretells the spectrum at its middle, and a line is found by its wings.
+    """
+    from scipy.interpolate import make_interp_spline
+
+    unit = knots[1]
+    x, logs = np.arcsinh(knots / unit), np.log(psd(knots))
+    todo = np.arange(x.size - 1)
+    while todo.size:
+        middles = (x[todo] + x[todo + 1]) / 2
+        found = np.log(psd(unit * np.sinh(middles)))
+        # Halving the step of a quintic spline divides its error by 64.
+        wrong = abs(make_interp_spline(x, logs, k=5)(middles) - found) > 20 * _INTERPOLATION_ERROR
+        wrong &= x[todo + 1] - x[todo] > 1e-8
+        x, logs = np.insert(x, todo + 1, middles), np.insert(logs, todo + 1, found)
+        places = np.searchsorted(x, middles[wrong])
+        todo = np.union1d(places - 1, places)
+    spline = make_interp_spline(x, logs, k=5)
+    return lambda frequency: np.exp(spline(np.arcsinh(frequency / unit)))
 
 
 def resolved_power(
@@ -100,7 +126,7 @@ def resolved_power(
 def kurtosis(model: TwoState) -> float:
     """About how many cycles pass between those that make up the variance of the signal."""
     shares = 1 - model.cw_bias, model.cw_bias
-    (second1, fourth1), (second2, fourth2) = map(_central_moments, (model.cw, model.ccw))
+    (second1, fourth1), (second2, fourth2) = map(central_moments, (model.cw, model.ccw))
     # The cycle's length sets the noise at high frequency, and its excess of CW time at low.
     return max(
         (a**4 * fourth1 + b**4 * fourth2 + 6 * (a * b) ** 2 * second1 * second2)
@@ -109,7 +135,8 @@ def kurtosis(model: TwoState) -> float:
     )
 
 
-def _central_moments(law: Propensity) -> tuple[float, float]:
+def central_moments(law: Propensity) -> tuple[float, float]:
+    """The second and the fourth, without the rarest 1e-13, so that they are always finite."""
     log_odds = np.linspace(-30, 30, 241)
     quantiles = invert(law.cumulative, np.logaddexp(0, log_odds))
     weights = special.expit(log_odds) * special.expit(-log_odds)
