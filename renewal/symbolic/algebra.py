@@ -8,8 +8,8 @@ import sympy
 from sympy import Expr, S, exp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from renewal.symbolic.functions import large_gamma, power
 from renewal.symbolic.marks import Bracket
-from renewal.symbolic.power import power
 
 # L(u, b, h) = ∫₀ʰ exp(-ut - bt²/2) dt stands for one linear piece until `expand_pieces`.
 L = sympy.Function("L")
@@ -41,12 +41,8 @@ class Algebra:
     t: Expr
     z: Expr
 
-    pi, exp, log1p, power, bracket = sympy.pi, exp, log1p, power, Bracket
+    pi, exp, log1p, gamma, power, bracket = sympy.pi, exp, log1p, large_gamma, power, Bracket
     sqrt = staticmethod(sympy.sqrt)
-
-    @staticmethod
-    def gamma(x: Expr) -> Expr:
-        return sympy.gamma(x, evaluate=bool(x.is_Integer))
 
     @staticmethod
     def unexpanded_power(base: Expr, exponent: Expr) -> Expr:

@@ -12,8 +12,9 @@ from sympy import Expr, Symbol
 from renewal.arguments import count
 from renewal.symbolic import process
 from renewal.symbolic.algebra import Formulas, L
-from renewal.symbolic.distributions import expand_pieces, flat_piece, sloped_piece
+from renewal.symbolic.distributions import expand_pieces
 from renewal.symbolic.exact import Exact
+from renewal.symbolic.functions import flat_piece, sloped_piece
 from renewal.symbolic.marks import Abbreviation
 from renewal.symbolic.printing import InOrder, Name, to_latex, to_text, with_decimals
 
@@ -58,7 +59,7 @@ class Display:
         right = f"{sign} {show(formula)}"
         is_plain = equation.right.is_Rational or (self.as_decimals and equation.right.is_number)
         if equation.value is not None and not is_plain:
-            value = Exact(expand_pieces(equation.value, self.z))
+            value = Exact(expand_pieces(equation.value))
             if value.is_number:
                 right += f" {about} {show(with_decimals(value, digits))}"
         return show(equation.left), right

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import singledispatch
 from itertools import pairwise
 from typing import NamedTuple
 
 import sympy
-from sympy import Add, Eq, Expr, Piecewise, S, exp, pi, sqrt
+from sympy import Add, Expr, Piecewise, S, exp
 
 from renewal.errors import InputError
 from renewal.families.delayed import Delayed
@@ -18,39 +17,20 @@ from renewal.families.piecewise_linear import PiecewiseLinear
 from renewal.families.propensity import Propensity
 from renewal.symbolic.algebra import Algebra, Formulas, L
 from renewal.symbolic.exact import rational
+from renewal.symbolic.functions import piece
 from renewal.symbolic.marks import Bracket, Level, Slope, unmarked
 
 
-def sloped_piece(u: Expr, b: Expr, h: Expr, root: Expr | None = None) -> Expr:
-    """L for b ≠ 0, of either sign. `root` is a name for √(2b)."""
-    root = sqrt(2 * b) if root is None else root
-    start = sympy.erfc(u / root, evaluate=False)
-    end = 0 if h == sympy.oo else sympy.erfc((u + b * h) / root, evaluate=False)
-    return sqrt(pi) / root * exp(u**2 / (2 * b), evaluate=False) * (start - end)
+def expand_pieces(expr: Expr) -> Expr:
+    """`expr` with every L as a `piece`."""
+    return expr.xreplace({each: _moment(0, *each.args) for each in expr.atoms(L)})
 
 
-def flat_piece(u: Expr, h: Expr) -> Expr:
-    """L for b = 0."""
-    return (1 - exp(-u * h)) / u
-
-
-def expand_pieces(expr: Expr, z: Expr) -> Expr:
-    """`expr` with every L written out."""
-
-    def written_out(u: Expr, b: Expr, h: Expr) -> Expr:
-        if h == sympy.oo:
-            return sloped_piece(u, b, h)
-        flat = flat_piece(u, h) if u.has(z) else _if_zero(u, h, lambda: flat_piece(u, h))
-        return _if_zero(h, S.Zero, lambda: _if_zero(b, flat, lambda: sloped_piece(u, b, h)))
-
-    return expr.xreplace({piece: written_out(*piece.args) for piece in expr.atoms(L)})
-
-
-def _if_zero(value: Expr, then: Expr, otherwise: Callable[[], Expr]) -> Expr:
-    if value.is_zero is None:
-        test = Eq(value.as_numer_denom()[0], 0, evaluate=False)
-        return Piecewise((then, test), (otherwise(), True), evaluate=False)
-    return then if value.is_zero else otherwise()
+def _moment(n: int, u: Expr, b: Expr, h: Expr) -> Expr:
+    """∫₀ʰ tⁿ exp(-ut - bt²/2) dt. In units of h, nothing divides by a width that may be 0."""
+    if h == sympy.oo:
+        return piece(n, u, b, 0)
+    return h ** (n + 1) * piece(n, u * h, b * h**2, 1)
 
 
 @singledispatch
@@ -120,23 +100,23 @@ def _pieces(law: PiecewiseLinear) -> list[_Piece]:
     knots = [(rational(t), rational(k)) for t, k in zip(law.times, law.rates, strict=True)]
     every = [_Piece(a, b, k, (j - k) / (b - a)) for (a, k), (b, j) in pairwise(knots) if a != b]
     pieces: list[_Piece] = []
-    for piece in [*every, _Piece(knots[-1][0], sympy.oo, knots[-1][1], S.Zero)]:
+    for each in [*every, _Piece(knots[-1][0], sympy.oo, knots[-1][1], S.Zero)]:
         last = pieces[-1] if pieces else None
         if (
             last
-            and last.slope == piece.slope
-            and last.rate + last.slope * (last.end - last.start) == piece.rate
+            and last.slope == each.slope
+            and last.rate + last.slope * (last.end - last.start) == each.rate
         ):
-            pieces[-1] = last._replace(end=piece.end)
+            pieces[-1] = last._replace(end=each.end)
         else:
-            pieces.append(piece)
+            pieces.append(each)
     return pieces
 
 
 @formulas.register
 def _piecewise(law: PiecewiseLinear, t: Expr, z: Expr) -> Formulas:
     *inner, last = _pieces(law)
-    if all(piece.rate == 0 and piece.slope == 0 for piece in inner):
+    if all(each.rate == 0 and each.slope == 0 for each in inner):
         return _postponed(Algebra(t, z).constant(last.rate), last.start, t, z)
 
     level = K = S.Zero
@@ -148,7 +128,7 @@ def _piecewise(law: PiecewiseLinear, t: Expr, z: Expr) -> Formulas:
         branches.append((density, sympy.Lt(t, end, evaluate=False)))
         R_terms.append(exp(-K - z * start) * L(rate + z, b, h))
         areas.append(exp(-level) * L(rate, slope, h))
-        moments.append(start * areas[-1] + exp(-level) * _first_moment(rate, slope, h, rise))
+        moments.append(start * areas[-1] + exp(-level) * _moment(1, rate, slope, h))
         level, K = level + rise, K if rise == 0 else Level.if_long(K + rise)
     branches.append((last.rate * exp(-K - last.rate * Bracket(t - last.start)), True))
     R_terms.append(exp(-K - z * last.start) / (last.rate + z))
@@ -158,16 +138,3 @@ def _piecewise(law: PiecewiseLinear, t: Expr, z: Expr) -> Formulas:
     pdf = Piecewise(*branches, evaluate=False)
     laplace = 1 - z * unmarked(Add(*R_terms))
     return Formulas(pdf, laplace, tuple(R_terms), mean, 2 * Add(*moments) - mean**2)
-
-
-def _first_moment(rate: Expr, slope: Expr, h: Expr, rise: Expr) -> Expr:
-    """∫₀ʰ t exp(-rate t - slope t²/2) dt, by parts."""
-    area = L(rate, slope, h)
-
-    def flat() -> Expr:
-        return _if_zero(rate, h**2 / 2, lambda: (area - h * exp(-rise)) / rate)
-
-    def sloped() -> Expr:
-        return (1 - exp(-rise) - rate * area) / slope
-
-    return _if_zero(h, S.Zero, lambda: _if_zero(slope, flat(), sloped))

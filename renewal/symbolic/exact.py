@@ -1,31 +1,24 @@
-"""A sympy expression that `subs` and `evalf` cannot spoil.
+"""A sympy expression that sympy's own verbs cannot spoil.
 
-The closed forms hold products such as exp(10⁹) erfc(30000) and differences that cancel to
-dozens of digits. Plain sympy rounds them as soon as a float is substituted, and misjudges its
-own accuracy inside erfc, so it returns wrong digits without a warning.
+The closed forms hold differences that cancel to dozens of digits, and quotients that are 0/0 at
+zero frequency. Plain sympy rounds them as soon as a float is substituted, and returns wrong
+digits without a warning.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partialmethod
 from typing import Any
 
-import mpmath
 import sympy
-from sympy import Basic, Expr
+from sympy import Add, Basic, Dummy, Expr, Mul, Pow, Symbol
 
-from renewal.symbolic.power import power
+from renewal.symbolic.evaluation import Evaluated
+from renewal.symbolic.expansion import Expansion, NoSeries, expansion
+from renewal.symbolic.functions import large_gamma, piece, power, real_part
 
-_MPMATH = {
-    sympy.exp: mpmath.exp,
-    sympy.sin: mpmath.sin,
-    sympy.cos: mpmath.cos,
-    sympy.re: mpmath.re,
-    sympy.erfc: mpmath.erfc,
-    sympy.Pow: mpmath.power,
-    power: mpmath.power,
-}
-_DOUBLINGS = 7
+_NO_OPERANDS = sympy.Order, sympy.oo, -sympy.oo, sympy.zoo, sympy.nan
 
 
 def rational(value: Any) -> Expr:
@@ -36,23 +29,64 @@ def rational(value: Any) -> Expr:
     )
 
 
-class Exact(Expr):
+class Exact(Evaluated, Expr):
     """Exact(formula) or Exact(formula, variable, limit at variable = 0).
 
-    It prints, differentiates and lambdifies as the formula does, and `doit()` returns that.
+    Its values, derivatives, series and limits are those of the formula, continued through every
+    0/0. It prints in error functions, and `doit()` returns that form.
     """
 
     is_commutative = True
+    # So that `cse` takes no part out of it, to be rounded on its own.
+    is_Atom = True
+    # Or `solve` would take it for a constant, and report that there is no solution.
+    is_Function = True
+    _op_priority = Expr._op_priority + 0.001
 
     def __new__(cls, formula: Expr, *at_zero: Expr) -> Any:
         if at_zero and at_zero[0] == 0:
             return Exact(at_zero[1])
         if at_zero and at_zero[0].is_number:
             at_zero = ()
-        return Expr.__new__(cls, formula, *at_zero) if formula.args else formula
+        if isinstance(formula, Exact) or not formula.args:
+            return formula
+        return Expr.__new__(cls, formula, *at_zero)
+
+    def _joined(self, other: Any, operation: Callable[[Expr, Expr], Expr]) -> Any:
+        """Arithmetic stays within the guard, where a difference such as S - S0 is seen to cancel.
+
+        An operand with a new symbol stays outside, as the terms of a series must.
+        """
+        try:
+            other = sympy.sympify(other, strict=True)
+        except sympy.SympifyError:
+            return NotImplemented
+        if not isinstance(other, Expr) or other.is_Matrix:
+            return NotImplemented
+        if isinstance(other, Exact):
+            return guarded(operation(self.args[0], other.args[0]))
+        if other.free_symbols <= self.free_symbols and not other.has(*_NO_OPERANDS):
+            return guarded(operation(self.args[0], rational(other)))
+        return operation(self, other)
+
+    __add__ = __radd__ = partialmethod(_joined, operation=Add)
+    __mul__ = __rmul__ = partialmethod(_joined, operation=Mul)
+    __sub__ = partialmethod(_joined, operation=lambda a, b: Add(a, -b))
+    __rsub__ = partialmethod(_joined, operation=lambda a, b: Add(b, -a))
+    __truediv__ = partialmethod(_joined, operation=lambda a, b: Mul(a, Pow(b, -1)))
+    __rtruediv__ = partialmethod(_joined, operation=lambda a, b: Mul(b, Pow(a, -1)))
+
+    def __neg__(self) -> Expr:
+        return Exact(-self.args[0])
 
     def doit(self, **hints: Any) -> Expr:
-        return self.args[0]
+        return _written_out(self.args[0], {})
+
+    def has(self, *patterns: Any) -> bool:
+        return self.doit().has(*patterns) if sympy.erfc in patterns else super().has(*patterns)
+
+    def atoms(self, *types: Any) -> set[Basic]:
+        return self.doit().atoms(*types) if sympy.erfc in types else super().atoms(*types)
 
     def _eval_subs(self, old: Basic, new: Basic) -> Any:
         return self._xreplace({old: new})[0] if old.is_Symbol else None
@@ -60,120 +94,124 @@ class Exact(Expr):
     def _xreplace(self, rule: Mapping[Basic, Any]) -> tuple[Any, bool]:
         if self in rule:
             return rule[self], True
-        done = {old: rational(new) for old, new in rule.items()}
+        if not isinstance(rule, Mapping):
+            return super()._xreplace(rule)
+        values = {old: rational(new) for old, new in rule.items()}
         formula, *at_zero = self.args
-        if at_zero and _substitute(at_zero[0], done) == 0:
-            return Exact(_substitute(at_zero[1], done)), True
-        if at_zero and done.get(at_zero[0], at_zero[0]).is_number:
+        if at_zero and _substituted(at_zero[0], values) == 0:
+            return Exact(_substituted(at_zero[1], values)), True
+        if at_zero and values.get(at_zero[0], at_zero[0]).is_number:
             at_zero = []
-        result = Exact(*(_substitute(arg, done) for arg in (formula, *at_zero)))
+        result = Exact(*(_substituted(arg, values) for arg in (formula, *at_zero)))
         return result, result != self
 
-    def _eval_evalf(self, prec: int) -> Expr | None:
-        """Double the working precision until the digits asked for stop changing."""
-        formula = self.args[0]
-        if formula.free_symbols:
-            return None
-        # Extreme numbers could be absorbed in the same way at two precisions in a row.
-        sizes = [abs(x.p.bit_length() - x.q.bit_length()) for x in formula.atoms(sympy.Rational)]
-        working, previous = prec + 64 + 2 * max(sizes, default=0), mpmath.nan
-        for _ in range(_DOUBLINGS):
-            with mpmath.workprec(working):
-                try:
-                    value = _evaluate(formula, {})
-                except ZeroDivisionError:
-                    value = mpmath.nan
-                if abs(value.imag) < mpmath.ldexp(abs(value), -working // 2 - prec // 2):
-                    value = value.real
-                change = value - previous
-                if all(
-                    abs(part(change)) <= mpmath.ldexp(abs(part(value)), -prec)
-                    for part in (mpmath.re, mpmath.im)
-                ):
-                    return Expr._from_mpmath(value, prec)
-            working, previous = 2 * working, value
-        return sympy.nan
-
     def _eval_derivative(self, symbol: Basic) -> Expr:
-        return Exact(self._plain().diff(symbol))
+        return Exact(self.args[0].diff(symbol))
 
-    def _plain(self) -> Expr:
-        """The formula with Re written out for real symbols, so that sympy can do calculus on it."""
-        return self.args[0].replace(sympy.re, lambda f: (f + f.xreplace({sympy.I: -sympy.I})) / 2)
+    def _eval_nseries(self, x: Symbol, n: Any, logx: Any = None, cdir: int = 0) -> Expr:
+        terms, order = self._terms(x, int(sympy.ceiling(n)))
+        return Add(*(c * x**k for k, c in terms.items())) + sympy.Order(x**order, x)
 
-    def _eval_nseries(self, *args: Any, **options: Any) -> Expr:
-        return self._plain()._eval_nseries(*args, **options)
+    def _eval_as_leading_term(self, x: Symbol, logx: Any = None, cdir: int = 0) -> Expr:
+        terms = self._terms(x).terms
+        return terms[min(terms)] * x ** min(terms) if terms else sympy.S.Zero
 
-    def _eval_as_leading_term(self, x: Basic, logx: Any = None, cdir: int = 0) -> Expr:
-        return self._plain().as_leading_term(x, logx=logx, cdir=cdir)
+    def _terms(self, x: Symbol, order: int | None = None) -> Expansion:
+        found = expansion(self.args[0], x, order)
+        terms = {k: guarded(c) for k, c in found.terms.items()}
+        if found.first == 0 and terms:
+            # In the form that `subs` gives, so that sympy sees the two cancel.
+            terms[0] = guarded(self.xreplace({x: sympy.S.Zero}))
+        return found._replace(terms=terms)
+
+    def _eval_rewrite(self, rule: Any, args: Any, **hints: Any) -> Expr | None:
+        """`limit` asks for a tractable form when it has found no leading term."""
+        if rule == "tractable":
+            if self.has(piece, real_part, power):
+                raise NoSeries
+            return args[0]
+        return self.doit() if rule is sympy.erfc else None
 
     def _eval_simplify(self, **options: Any) -> Expr:
-        return sympy.simplify(self.args[0], **options)
+        formula = self.args[0]
+        pieces = formula.atoms(piece)
+        if pieces and all(each.args[2] == 0 for each in pieces):
+            # At equal rates the pieces are exponentials, which cancel if the propensity is flat.
+            formula = formula.xreplace({each: each.written_out(guard=False) for each in pieces})
+            formula = formula.replace(real_part, lambda f: real_part.worked_out(_cancelled(f)))
+            formula = _cancelled(formula)
+        simple = sympy.simplify(formula, **options)
+        is_constant = simple.is_number and not simple.has(piece, real_part, power)
+        return simple if is_constant else guarded(simple, *self.args[1:])
 
-    def _code(self, printer: Any, *_: Any, **__: Any) -> str:
-        return f"({printer._print(self.args[0])})"
+    def _eval_is_positive(self) -> bool | None:
+        return None if self.is_number else self.args[0].is_positive
 
-    _sympystr = _lambdacode = _pythoncode = _numpycode = _mpmathcode = _ccode = _code
+    def _sympystr(self, printer: Any, *_: Any, **__: Any) -> str:
+        return f"({printer._print(self.doit())})"
+
+    _ccode = _sympystr
 
     def _latex(self, printer: Any) -> str:
-        return rf"\left({printer._print(self.args[0])}\right)"
+        return rf"\left({printer._print(self.doit())}\right)"
 
     def _pretty(self, printer: Any) -> Any:
-        form = printer._print(self.args[0])
+        form = printer._print(self.doit())
         return type(form)(*form.parens())
 
 
-def _substitute(node: Any, done: dict[Basic, Any]) -> Any:
-    """`xreplace` that visits a shared subexpression once and leaves erfc and Re as they are."""
-    if node in done or not node.args:
-        return done.get(node, node)
-    if isinstance(node, sympy.Piecewise):
-        # A branch that does not apply may divide by zero.
-        branches = []
-        for value, condition in node.args:
-            condition = _substitute(condition, done)
-            if condition != sympy.false:
-                branches.append((_substitute(value, done), condition))
-            if condition == sympy.true:
-                break
-        result = sympy.Piecewise(*branches)
-    else:
-        args = tuple(_substitute(arg, done) for arg in node.args)
-        if args == node.args:
-            result = node
-        elif isinstance(node, sympy.erfc | sympy.re):
-            result = node.func(*args, evaluate=False)
-        else:
-            result = (power if node.is_Pow else node.func)(*args)
-    done[node] = result
-    return result
+def guarded(formula: Expr, *at_zero: Expr) -> Expr:
+    """Plain sympy is safe with a formula that has no function in it."""
+    return Exact(formula, *at_zero) if formula.has(sympy.Function) else formula
 
 
-def _evaluate(node: Any, done: dict[Basic, Any]) -> Any:
-    """The value at mpmath's working precision."""
+def _cancelled(formula: Expr) -> Expr:
+    return sympy.factor(sympy.expand(formula, power_exp=True, mul=False, multinomial=False))
+
+
+def _written_out(node: Any, done: dict[Basic, Any]) -> Expr:
     if node not in done:
-        if node.is_Add:
-            value = _sum(node.args, done)
-        elif node.is_Mul:
-            value = mpmath.fprod(_evaluate(arg, done) for arg in node.args)
-        elif node.func in _MPMATH:
-            value = _MPMATH[node.func](*(_evaluate(arg, done) for arg in node.args))
-        elif node in (sympy.zoo, sympy.nan):
-            value = mpmath.nan
+        if isinstance(node, piece):
+            done[node] = node.written_out()
+        elif isinstance(node, real_part):
+            done[node] = sympy.re(_written_out(node.args[0], done), evaluate=False)
         else:
-            value = node._to_mpmath(mpmath.mp.prec, allow_ints=False)
-        done[node] = value
+            args = tuple(_written_out(arg, done) for arg in node.args)
+            done[node] = node if args == node.args else node.func(*args)
     return done[node]
 
 
-def _sum(terms: tuple[Expr, ...], done: dict[Basic, Any]) -> Any:
-    """In the left half-plane erfc(x) = 2 - erfc(-x), and the 2s must cancel before all else."""
-    constant, values = sympy.S.Zero, []
-    for term in terms:
-        factor, rest = term.as_coeff_Mul()
-        if isinstance(rest, sympy.erfc) and (x := _evaluate(rest.args[0], done)).real < 0:
-            constant += 2 * factor
-            values.append(-_evaluate(factor, done) * mpmath.erfc(-x))
-        else:
-            values.append(_evaluate(term, done))
-    return mpmath.fsum(values) + _evaluate(constant, done)
+def _substituted(formula: Expr, values: Mapping[Basic, Expr]) -> Expr:
+    """The formula with these values, or its limit where they make it divide by zero."""
+    try:
+        return _replaced(formula, dict(values))
+    except ZeroDivisionError:
+        pass
+    # One at a time, and through dummies, since a value may hold another of the symbols.
+    dummies = {old: Dummy() for old in values}
+    formula, singular = _replaced(formula, dict(dummies)), []
+    for old, x in dummies.items():
+        try:
+            formula = _replaced(formula, {x: values[old]})
+        except ZeroDivisionError:
+            singular.append((x, values[old]))
+    for x, value in singular:
+        try:
+            terms = expansion(_replaced(formula, {x: value + x}), x, 1).terms
+        except NoSeries:
+            return sympy.nan
+        formula = sympy.zoo if min(terms, default=0) < 0 else terms.get(0, sympy.S.Zero)
+    return formula
+
+
+def _replaced(node: Any, done: dict[Basic, Any]) -> Any:
+    """`xreplace` that visits a shared part once, and works out no huge number."""
+    if node in done or not node.args:
+        return done.get(node, node)
+    result, args = node, tuple(_replaced(arg, done) for arg in node.args)
+    if args != node.args:
+        result = {sympy.Pow: power, sympy.gamma: large_gamma}.get(node.func, node.func)(*args)
+        if result is sympy.zoo:
+            raise ZeroDivisionError
+    done[node] = result
+    return result

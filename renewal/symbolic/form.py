@@ -14,13 +14,14 @@ from renewal.symbolic import process
 from renewal.symbolic.algebra import Formulas
 from renewal.symbolic.display import Display
 from renewal.symbolic.distributions import expand_pieces, formulas
-from renewal.symbolic.exact import Exact
+from renewal.symbolic.exact import Exact, guarded
+from renewal.symbolic.functions import power, real_part
 from renewal.symbolic.marks import unmarked
 from renewal.symbolic.source import python_source
 from renewal.twostate import TwoState
 
 
-class LawForm(NamedTuple):
+class DwellForm(NamedTuple):
     """ψ(t) for t ≥ 0, ψ̃(z), and the mean and variance of the dwell times of one state."""
 
     pdf: Expr
@@ -33,7 +34,8 @@ class LawForm(NamedTuple):
 class ClosedForm:
     """The formulas of a two-state model, as sympy expressions in `z`, `omega` and `t`.
 
-    They keep every digit under `subs` and `evalf`. `doit()` gives a plain sympy expression.
+    They keep every digit under `subs`, `evalf`, `diff`, `series`, `limit` and `lambdify`.
+    `doit()` gives an unguarded sympy expression in error functions.
     """
 
     z: Symbol
@@ -44,16 +46,16 @@ class ClosedForm:
     _has_floats: bool
 
     @property
-    def cw(self) -> LawForm:
+    def cw(self) -> DwellForm:
         return self._exact(self._expanded[0])
 
     @property
-    def ccw(self) -> LawForm:
+    def ccw(self) -> DwellForm:
         return self._exact(self._expanded[1])
 
     @property
     def cw_bias(self) -> Expr:
-        return _guard(self._bias)
+        return guarded(self._bias)
 
     @cached_property
     def G(self) -> Expr:
@@ -67,7 +69,7 @@ class ClosedForm:
         """P̃(z), the transform of P(CW at t | CW at 0)."""
         if self._simple and self._simple.P is not None:
             return self._simple.P
-        return Exact(self._P, self.z, sympy.zoo)
+        return Exact(self._P)
 
     @cached_property
     def C(self) -> Expr:
@@ -83,8 +85,8 @@ class ClosedForm:
             regular = self._simple.G is not None or self._laws[0] == self._laws[1]
             S = unmarked(self._simple.S)
             return S if regular else Exact(S, self.omega, self._S0)
-        on_axis = Exact(self._G).xreplace({self.z: sympy.I * self.omega}).doit()
-        real_G = sympy.re(on_axis, evaluate=False)
+        on_axis = Exact(self._G).xreplace({self.z: sympy.I * self.omega}).args[0]
+        real_G = real_part(on_axis)
         return Exact(process.S(real_G, self.omega, self._cycle), self.omega, self._S0)
 
     @property
@@ -92,12 +94,12 @@ class ClosedForm:
         """S(0)."""
         if self._simple and self._simple.G is not None:
             return self._simple.S.xreplace({self.omega: sympy.S.Zero})
-        return _guard(self._S0)
+        return guarded(self._S0)
 
     @property
     def tail(self) -> Expr:
         """2 / (T ω²), which S(ω) approaches at high frequency."""
-        return _guard(process.tail(self.omega, self._cycle))
+        return guarded(process.tail(self.omega, self._cycle))
 
     def text(self, *, digits: int = 6) -> str:
         """The formulas as plain text.
@@ -171,18 +173,18 @@ class ClosedForm:
         return process.simple_forms(*self._laws, self.z, self.omega)
 
     @cached_property
-    def _expanded(self) -> list[LawForm]:
+    def _expanded(self) -> list[DwellForm]:
         expanded = {
-            law: LawForm(
-                law.pdf, *(expand_pieces(x, self.z) for x in (law.laplace, law.mean, law.var))
-            )
+            law: DwellForm(law.pdf, *(expand_pieces(x) for x in (law.laplace, law.mean, law.var)))
             for law in set(self._laws)
         }
         return [expanded[law] for law in self._laws]
 
-    def _exact(self, law: LawForm) -> LawForm:
-        laplace = _guard(law.laplace, self.z, sympy.S.One)
-        return LawForm(unmarked(law.pdf), laplace, _guard(law.mean), _guard(law.var))
+    def _exact(self, law: DwellForm) -> DwellForm:
+        laplace = guarded(law.laplace, self.z, sympy.S.One)
+        return DwellForm(
+            _with_guarded_powers(unmarked(law.pdf)), laplace, guarded(law.mean), guarded(law.var)
+        )
 
     @cached_property
     def _cycle(self) -> Expr:
@@ -233,6 +235,8 @@ def _parameters(item: Any) -> list[Any]:
     return [item] if isinstance(item, Real | Expr) else []
 
 
-def _guard(formula: Expr, *at_zero: Expr) -> Expr:
-    """Plain sympy is safe with a formula that has no special function in it."""
-    return Exact(formula, *at_zero) if formula.atoms(sympy.Function) else formula
+def _with_guarded_powers(pdf: Expr) -> Expr:
+    """A density is left plain, so that sympy can integrate it, unless its factors may overflow."""
+    if pdf.is_Mul and any(isinstance(factor, power) for factor in pdf.args):
+        return Exact(pdf)
+    return pdf.func(*map(_with_guarded_powers, pdf.args)) if pdf.has(power) else pdf

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from decimal import Decimal
 from typing import Any
 
 import sympy
@@ -48,7 +49,7 @@ def with_decimals(node: Any, digits: int) -> Any:
     if isinstance(node, Expr) and node.is_number and node.is_finite is not False:
         if node.is_Integer and abs(node) < 10**digits:
             return node
-        return _decimal(float(node.evalf(17)), digits)
+        return _decimal(node.evalf(17), digits)
     if not node.args:
         return node
     if node.is_Pow and node.exp.is_Rational and node.exp.q <= 2:
@@ -63,11 +64,15 @@ def with_decimals(node: Any, digits: int) -> Any:
     return node.func(*args)
 
 
-def _decimal(value: float, digits: int) -> Expr:
-    text = re.sub(r"e\+?(-?)0*", r"e\1", f"{abs(value):.{digits}g}")
+def _decimal(value: Expr, digits: int) -> Expr:
+    # The norm of a narrow gamma density is far beyond the range of a float.
+    size = (
+        abs(float(value)) if 1e-300 < abs(value) < 1e300 or not value else Decimal(str(abs(value)))
+    )
+    text = re.sub(r"e\+?(-?)0*", r"e\1", f"{size:.{digits}g}")
     latex = re.sub(r"(.*)e(.*)", r"\1 \\cdot 10^{\2}", text)
     # The last field keeps two numbers apart that round to the same digits.
-    return (-1 if value < 0 else 1) * Name(f"{text}|{latex}|{abs(value)!r}")
+    return (-1 if value < 0 else 1) * Name(f"{text}|{latex}|{size}")
 
 
 def _terms_in_reading_order(expr: Expr) -> list[Expr]:

@@ -5,7 +5,8 @@ import sys
 import numpy as np
 
 from renewal import Exponential, Gamma, Mixture, PiecewiseLinear, TwoState
-from simulate import Parameters, predict, simulate
+from simulate import Parameters, simulate
+from simulate.solvers.prediction.predict import predict_quietly
 from validation import cross_check
 from validation.studies.crosscheck.cross_check import compare
 from validation.studies.crosscheck.expectations import Theory
@@ -42,15 +43,17 @@ def main(runs=150):
     print("Right theories (targets: 5, and at most 1)")
     for name, model, n in RIGHT:
         row(name, n, (cross_check(model, switches=n, seed=seed).verdicts for seed in range(runs)))
-    theory = Theory.of_prediction(predict())
-    records = (simulate(Parameters(), switches=4000, seed=seed) for seed in range(runs // 5))
-    row("the paper's motor", 4000, (compare(record, theory) for record in records))
+    for name, stators in ("the paper's motor", 1), ("two stators", 2):
+        motor = Parameters().with_values({"motor.stators": stators})
+        theory = Theory.of_prediction(predict_quietly(motor))
+        records = (simulate(motor, switches=4000, seed=seed) for seed in range(runs // 5))
+        row(name, 4000, (compare(record, theory) for record in records))
 
     print("Wrong theories of the motor shape")
     similar = Gamma(SHAPE.mean() ** 2 / SHAPE.var(), SHAPE.mean() / SHAPE.var())
     for name, theory in [
         ("spectrum 2% high", scaled(psd=1.02)),
-        ("intervals 2% long", scaled(time=1.02)),
+        ("dwell times 2% long", scaled(time=1.02)),
         ("gamma of equal moments", Theory.of_model(TwoState(similar, similar))),
     ]:
         records = (PAPER.sample(20_000, seed) for seed in range(runs // 5))

@@ -104,3 +104,13 @@ def test_heun_agrees_with_the_steady_state(motor, torque, seed):
 @given(parameters(), SEEDS)
 def test_the_averaged_engine_agrees_with_the_prediction(motor, seed):
     assert cross_check(motor, switches=6000, seed=seed, engine="averaged", level=LEVEL)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::renewal.ResultWarning")
+@examples(0.05)
+@given(st.integers(2, 3), st.integers(2, 5), st.sampled_from([0, 0.5, 1]), SEEDS)
+def test_several_stators_agree_with_the_prediction(stators, wells, preference, seed):
+    changes = {"motor.stators": stators, "motor.cw_preference": preference, "filament.wells": wells}
+    motor = Parameters().with_values(changes)
+    assert cross_check(motor, switches=4000, seed=seed, engine="averaged", level=LEVEL)

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 import pytest
+import sympy
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import signal
 
 from renewal import PiecewiseLinear, TwoState, derive
 from tests.properties.support import cycle, examples, has_closed_form, has_heavy_tail, slowed
@@ -43,6 +45,38 @@ def test_symbolic_equals_numeric_over_the_whole_range(model, per_cycle):
     expected = float(precise.S(model, omega))
     assert_allclose(float(form.S.subs(form.omega, omega)), expected, rtol=sensitivity(model, omega))
     assert_allclose(exported["spectrum"](omega), expected, rtol=1e3 * sensitivity(model, omega))
+
+
+@pytest.mark.slow
+@examples(0.3)
+@given(models(propensities().filter(has_closed_form)) | models(EXTREME.filter(has_closed_form)))
+def test_lambdify_equals_the_numeric_spectrum(model):
+    form, omega = derive(model), np.array([0, 1e-7, 0.3, 3, 17, 1e5]) / cycle(model)
+    found = sympy.lambdify(form.omega, form.S, "numpy")(omega)
+    rtol = max(sensitivity(model, each) for each in omega[3:])
+    assert_allclose(found, model.spectrum(omega), rtol=100 * rtol)
+
+
+@pytest.mark.slow
+@examples(0.3)
+@given(piecewise_linear(max_knots=3), propensities().filter(has_closed_form), st.data())
+def test_derivatives_equal_finite_differences(law, other, data):
+    """With respect to one rate, which often equals its neighbour, and to the frequency."""
+    i, k = data.draw(st.integers(0, len(law.rates) - 1)), sympy.Symbol("k")
+    omega, step = data.draw(st.sampled_from([0, 0.7, 4])), 1e-4
+
+    def model(rate):
+        return TwoState(
+            PiecewiseLinear(law.times, [*law.rates[:i], rate, *law.rates[i + 1 :]]), other
+        )
+
+    form, rate = derive(model(k)), law.rates[i]
+    # One-sided, since a rate may be 0.
+    weights, steps = np.array([-25, 48, -36, 16, -3]) / (12 * step), step * np.arange(5)
+    by_rate = [model(rate + each).spectrum(omega) for each in steps]
+    for symbol, values in (k, by_rate), (form.omega, model(rate).spectrum(omega + steps)):
+        found = float(form.S.diff(symbol).subs({k: rate, form.omega: omega}))
+        assert found == pytest.approx(weights @ values, rel=1e-5, abs=1e-6 * values[0])
 
 
 def sensitivity(model, omega):
@@ -149,6 +183,21 @@ def test_nothing_is_higher_than_the_peak(model):
     if peak:
         assert model.psd(peak.frequency_hz) == pytest.approx(top, rel=1e-4)
         assert peak.width_hz > 0
+
+
+@pytest.mark.slow
+@examples(0.5)
+@given(models())
+def test_every_clear_local_maximum_is_listed(model):
+    f = np.linspace(0, 6, 1201) / cycle(model)
+    psd, peaks = model.psd(f), model.peaks()
+    listed = np.array([peak.frequency_hz for peak in peaks])
+    for top in signal.find_peaks(np.log(psd), prominence=0.02)[0]:
+        assert abs(listed - f[top]).min() <= f[1]
+    for peak in peaks[:3]:
+        left, top, right = model.psd(peak.frequency_hz * np.array([0.999, 1, 1.001]))
+        assert top == pytest.approx(peak.ratio * psd[0], rel=1e-6)
+        assert top >= max(left, right) * (1 - 1e-9)
 
 
 @given(piecewise_linear() | piecewise_linear(extreme=True), decades(-3, 1))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 from renewal import (
     Delayed,
@@ -25,9 +25,10 @@ from renewal import (
 from simulate import Motor, Parameters, predict
 from tests.renewal.examples import MOTOR
 from validation import cross_check
+from validation.studies.crosscheck.agreement import judge_dwell_times
 from validation.studies.crosscheck.cross_check import compare
 from validation.studies.crosscheck.cycles import Cycles
-from validation.studies.crosscheck.expectations import Theory, kurtosis
+from validation.studies.crosscheck.expectations import Theory, interpolated, kurtosis
 
 PAPER = TwoState(MOTOR, MOTOR)
 
@@ -116,6 +117,22 @@ def test_the_papers_motor_agrees_with_its_prediction_but_is_not_poissonian():
     constant = Exponential(1 / predict().model.cw.mean())
     poissonian = cross_check(Parameters(), switches=2000, seed=6, theory=TwoState(*[constant] * 2))
     assert poissonian.failed == ("spectrum", "correlation", "cw_intervals", "ccw_intervals")
+
+
+def test_the_interpolated_spectrum_holds_a_line_between_its_knots():
+    clock, f = TwoState(Gamma(400, 400), Gamma(900, 700)), np.linspace(0, 3, 30_001)
+    quick = interpolated(clock.psd, np.r_[0, np.geomspace(1e-3, 3, 30)])
+    assert_allclose(quick(f), clock.psd(f), rtol=1e-3)
+
+
+def test_correlated_dwell_times_raise_no_more_alarms():
+    rng, alarms = np.random.default_rng(1), {True: 0, False: 0}
+    for _ in range(100):
+        scores = signal.lfilter([0.6], [1, -0.8], rng.standard_normal(2100))[100:]
+        for independent in alarms:
+            verdict = judge_dwell_times(-stats.norm.logsf(scores), Exponential(1), 0, independent)
+            alarms[independent] += verdict.p_value < 0.05
+    assert alarms[False] <= 12 < 30 <= alarms[True]
 
 
 def test_the_result_holds_the_curves_and_repeats_from_its_seed():

@@ -223,9 +223,11 @@ def _spectrum(cycles: Cycles, theory: Theory) -> Agreement:
     centres = _BANDS[_BANDS * batch >= _PERIODS_PER_BATCH] / cycle
     f, spans = resolved_power(np.ones_like, np.geomspace(0.5, 2, 9))
     widths = centres * (spans @ band_weight(f, 1.0))
-    predicted = theory.band_powers(centres) / widths
+    predicted, shifted = (
+        theory.band_powers(np.r_[centres, centres * (1 + theory.error)]).reshape(2, -1) / widths
+    )
     energies = cycles.band_energies(centres) / widths
-    allowance = max(theory.error, 1e-5) * predicted
+    allowance = max(theory.error, 1e-5) * predicted + abs(shifted - predicted)
     return judge_averages(centres, predicted, energies, cycles.durations, allowance)
 
 
@@ -233,11 +235,12 @@ def _correlation(cycles: Cycles, theory: Theory) -> Agreement:
     means, bias = (theory.model.cw.mean(), theory.model.ccw.mean()), theory.model.cw_bias
     lags = np.geomspace(min(means) / 4, 2 * math.fsum(means), 10)
     products = cycles.lagged_products(lags, bias)
-    allowance = theory.error * bias * (1 - bias)
     # Two brief dwell times may lie one lag apart only once in many records.
     brief = min(theory.model.cw, theory.model.ccw, key=lambda law: law.mean())
     overlap = (brief.mean() + central_moments(brief)[0] / brief.mean()) * max(bias, 1 - bias) ** 2
-    predicted = theory.correlation(lags)
+    # An error in the theory's time scale shifts the phase of a correlation that rings.
+    predicted, shifted = theory.correlation(np.r_[lags, lags * (1 + theory.error)]).reshape(2, -1)
+    allowance = theory.error * bias * (1 - bias) + abs(shifted - predicted)
     return judge_averages(lags, predicted, products, cycles.durations, allowance, overlap)
 
 

@@ -62,7 +62,8 @@ class Theory:
 
     def band_powers(self, centres: Floats) -> Floats:
         """∫ psd × weight df for each band."""
-        edges = np.geomspace(centres[0] / 2, centres[-1] * 2, 2 * centres.size + 7)
+        octaves = math.log2(centres.max() / centres.min()) + 2
+        edges = np.geomspace(centres.min() / 2, centres.max() * 2, round(4 * octaves) + 1)
         frequency, power = resolved_power(self.psd, edges)
         return power @ band_weight(frequency[:, None], centres)
 
