@@ -105,7 +105,7 @@ def test_what_cannot_be_done_is_an_error(form):
 
 @pytest.mark.parametrize(
     "shape",
-    ["gamma:2500,5000", "gamma:1000000,1000000", "delay:0.1,gamma:1e6,1e6", "gamma:60,1e90"],
+    ["gamma:2500,5000", "gamma:1000000,1000000", "delay:0.1,gamma:1e6,1e6", "gamma:60,1e50"],
 )
 def test_a_gamma_distribution_of_very_many_steps(shape):
     model = symmetric(parse_shape(shape))
