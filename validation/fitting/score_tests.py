@@ -30,7 +30,7 @@ _EVENTS_PER_WAVE, _MOST_WAVES = 8, 10
 _MOST_PER_FRAME = 0.5
 # What is left of a departure that the fit could mostly follow lies in the far tail, where few dwell
 # times make a skewed score. It counts if its share is large, or its square holds enough of them.
-_LARGE_SHARE, _EVENTS_IN_TAIL = 0.3, 60
+_LARGE_SHARE, _EVENTS_IN_TAIL = 0.22, 60
 _RATES = 12
 _LEAST_GAIN = 2
 _WORTH_A_COMPONENT, _EVENTS_PER_COMPONENT, _MOST_COMPONENTS = 10, 20, 8
@@ -77,7 +77,7 @@ class Regression(NamedTuple):
     def _projected(self, least_share: float) -> tuple[Floats, Floats]:
         """The residuals and exponentials along the departures that the fit could not follow."""
         own = _orthonormal(self.fitted / _norms(self.fitted))
-        departures = _orthonormal(self.departures / _norms(self.departures))
+        departures = self.departures / (_WEIGHT * math.sqrt(self.events / 2))
         basis = _orthonormal(departures - own @ (own.T @ departures), least_share)
         cone = basis.T @ self.exponentials
         return basis.T @ self.residuals, cone / _norms(cone)
@@ -120,7 +120,7 @@ def smooth_departures(K: Floats, ages: Floats, slot: Slot, frame: float | None) 
     """Rows like `K`, with the density of the seen dwell times times 1 + ε cos(nπ survival).
 
     These are the waves of Neyman's smooth test, two more than the shape has parameters. Further
-    rows add a few dwell times with a far higher propensity.
+    rows add a few dwell times with a far higher propensity. Each score has the variance ε²/2.
     """
     sample, order = slot.sample, np.argsort(ages)
     start, later = np.interp(sample.shortest + np.array([0, frame or 0]), ages[order], K[order])
@@ -130,15 +130,14 @@ def smooth_departures(K: Floats, ages: Floats, slot: Slot, frame: float | None) 
     factors = np.array(
         [f for f, least in _FACTORS.items() if sample.events >= least and f < finest]
     )
-    return np.vstack((K - np.log1p(_WEIGHT * waves), _mixed(K, K + (factors[:, None] - 1) * seen)))
+    factors = factors[:, None]
+    quick = np.expm1(-(factors - 1) * seen) * np.sqrt(factors - 0.5) / (factors - 1)
+    return K - np.log1p(_WEIGHT * np.vstack((waves, quick)))
 
 
 def added_exponentials(K: Floats, ages: Floats, slot: Slot) -> Floats:
     """Rows like `K`, each with a small share of one exponential that the data could show."""
     sample = slot.sample
     fastest = 3 / (sample.shortest or float(sample.quantile(0.005)))
-    return _mixed(K, np.geomspace(1 / sample.longest, fastest, _RATES)[:, None] * ages)
-
-
-def _mixed(K: Floats, others: Floats) -> Floats:
-    return -np.logaddexp(math.log1p(-_WEIGHT) - K, math.log(_WEIGHT) - others)
+    added = np.geomspace(1 / sample.longest, fastest, _RATES)[:, None] * ages
+    return -np.logaddexp(math.log1p(-_WEIGHT) - K, math.log(_WEIGHT) - added)

@@ -44,14 +44,15 @@ def bias_bins_of(
         found = ascend(model, np.append(_rescaled(solution, scales.mean(axis=0)), spread))
         if found.converged:
             estimates = Estimates(found, min(resamples, _RESAMPLES), seed)
-            typical = estimates.typical()
+            cv = estimates.cv(typical := estimates.typical())
             yield BiasBin(
                 members.size,
                 (float(bias[members[0]]), float(bias[members[-1]])),
                 typical.mean_cw,
                 typical.mean_ccw,
                 typical.cw_bias,
-                *estimates.cv(typical).values(),
+                cv["cw"],
+                cv["ccw"],
                 typical.peak_hz,
                 typical.peak_ratio,
             )

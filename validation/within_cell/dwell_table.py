@@ -32,13 +32,10 @@ class DwellTable(NamedTuple):
     high: Floats
     resolution: Floats
 
-    def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> DwellTable:
-        return DwellTable(*(column[rows] for column in self))
-
     def by_cell(self, values: Floats | NDArray[np.bool_]) -> Floats:
         """Sums, with one row per cell and one column per state."""
         size = 2 * (int(self.cell[-1]) + 1)
-        return np.bincount(2 * self.cell + self.state, values, size).reshape(-1, 2)
+        return np.bincount(2 * self.cell + self.state, values, size).reshape(-1, 2).astype(float)
 
 
 class CellDwells:
@@ -51,10 +48,14 @@ class CellDwells:
         self.traces = [trace for trace in record.traces if trace in seen]
         number = {trace: i for i, trace in enumerate(self.traces)}
         columns = zip(*(_tabulate(part, number) for part in self.pooled.parts), strict=True)
-        table = DwellTable(*map(np.concatenate, columns))
-        # The filter expects no pattern in the order but that of time, and a tally is sorted.
-        order = table.start if record.ordered else np.random.default_rng(0).random(table.cell.size)
-        self.table = table.take(np.lexsort((order, table.cell)))
+        whole = [np.concatenate(column) for column in columns]
+        starts = np.array([segment.start for segment in self.record.segments])
+        keys = starts[self.record.dwells.segment]
+        if not record.ordered:
+            # The filter expects no pattern in the order but that of time, and a tally is sorted.
+            keys = np.random.default_rng(0).random(keys.size)
+        order = np.lexsort((keys, DwellTable._make(whole).cell))
+        self.table = DwellTable._make(column[order] for column in whole)
         self.events = self.table.by_cell(self.table.ended)
 
     def rescaled(self, scales: Floats) -> Record:

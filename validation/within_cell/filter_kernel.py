@@ -19,7 +19,7 @@ from renewal.arguments import Floats
 from renewal.support.jit import FAST_MATH, fast_jit, jit
 from validation.within_cell.tables import MERGED, MERGED_ODDS, REMAINDER, SURVIVAL
 
-_inline = partial(jit, fastmath=FAST_MATH, inline="always")
+_inline = partial(jit, fastmath=FAST_MATH, forceinline=True, _nrt=False)
 
 
 def _rules() -> tuple[Floats, Floats, Any, Floats]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from renewal import Record
 from renewal.arguments import count
 from validation.estimates.resampling_unit import FEWEST_CELLS, are_replicas
+from validation.fitting import Candidate
 from validation.fitting.options import RESAMPLES, Progress, ShapeName, checked_shapes
 from validation.fitting.parameters import Bounds, Constraints
 from validation.io.recording import Recording, record_of
@@ -19,7 +20,7 @@ from validation.within_cell.p_values import memoryless_p, peak_p
 from validation.within_cell.result import WithinCellFit
 from validation.within_cell.selection import CellSearch
 from validation.within_cell.spectrum import Modulation, low_frequency_power
-from validation.within_cell.verdicts import verdicts
+from validation.within_cell.verdicts import with_verdicts
 
 
 def fit_within_cell(
@@ -95,8 +96,9 @@ def fit_within_cell(
     dwells = CellDwells(record_of(record))
     search = CellSearch(dwells, shapes, symmetric, constraints, cautious=not shapes)
     may_modulate = modulation and search.modulation_times is not None
+    comparison: tuple[Candidate, ...] = ()
     if shapes:
-        solution, comparison = search.solve(shapes), ()
+        solution = search.solve(shapes)
         solution = search.modulate(solution) if may_modulate else solution
     else:
         solution, comparison = search.choose(may_modulate, counter.searched)
@@ -135,7 +137,7 @@ def fit_within_cell(
     p |= {name: x for name, x in (("cells", spread_p), ("slow_power", power_p)) if x is not None}
     p |= {"modulation": None} if may_modulate else {}
     counter.advance(counter.resamples)
-    return replace(found, verdicts=tuple(verdicts(found, p)))
+    return with_verdicts(found, p)
 
 
 def _warnings(dwells: CellDwells) -> Iterator[str]:

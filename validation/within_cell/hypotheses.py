@@ -50,7 +50,7 @@ def _scores(solution: MixedSolution, vary: Callable[[Floats, Floats, Slot], Floa
 def strongest_modulation(solution: MixedSolution, times: ModulationTimes) -> tuple[float, Floats]:
     """The largest standard score among modulations, and coordinates from which to fit that one."""
     n = math.ceil(math.log(times.longest / times.shortest, _TIME_RATIO))
-    log_times = np.linspace(*np.log(times[:2]), 2 * n + 1)[1::2]
+    log_times = np.linspace(math.log(times.shortest), math.log(times.longest), 2 * n + 1)[1::2]
     faint = 0.01 * _DIRECTIONS * solution.filtered.widths
     tried = np.column_stack((np.tile(faint, (n, 1)), log_times.repeat(len(faint))))
     K, table_of, effects = solution.model.rows(solution.x[None])

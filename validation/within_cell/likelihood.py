@@ -97,7 +97,7 @@ class CellLikelihood:
     def __call__(self, rows: Rows) -> Filtered:
         from validation.within_cell.filter_kernel import run_filter
 
-        grid, valid = self.grid, ~np.isnan(rows.K).any(axis=1)
+        grid, valid = self.grid, ~np.isnan(rows.K.sum(axis=1))
         tables, means = grid.tables(np.where(valid[:, None], np.clip(rows.K, 0, 1e100), grid.ages))
         widths = np.array([grid.width(tables[i, SURVIVAL]) for i in rows.table_of[0]])
         terms = np.zeros((self.group_cell.size, len(rows.effects)))

@@ -69,7 +69,8 @@ class MixedModel:
 
     def rows(self, x: Floats) -> Rows:
         """Rows that differ in one state or in the effects share the other tables."""
-        space, cumulatives, table_of = self.space, [], []
+        space, table_of = self.space, []
+        cumulatives: list[Floats] = []
         values = space.values(x[:, self.typical])
         for slot, columns in zip(space.slots, space.columns, strict=True):
             numbers: dict[tuple[float, ...], int] = {}

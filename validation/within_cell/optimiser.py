@@ -24,8 +24,10 @@ _ITERATIONS = 60
 # Of the log-likelihood: the estimates are then within a tenth of their errors of the maximum.
 _TOLERANCE = 0.005
 _ROUGH_TOLERANCE, _SHARE_OF_DEFICIT = 0.05, 0.05
-# At a kink the gradient promises a gain that no step delivers. This much is no failure.
-_KINK_GAIN = 1.0
+# A climb that runs out of steps with no more than this to gain has not failed.
+_LAST_GAIN = 1.0
+# In standard errors.
+_PROBE = 0.3
 
 
 class MixedSolution(NamedTuple):
@@ -84,16 +86,20 @@ def ascend(model: MixedModel, start: Floats, rival: float | None = None) -> Mixe
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
         there = evaluate(model, here.x + step)
         if not there.value > here.value:
-            values = model(here.x + _SHORTER[:, None] * step).terms.sum(axis=0)
-            if values.max() < values[0] + _TOLERANCE / 10:
+            # At a kink the gradient misleads, so each coordinate is also tried by itself.
+            errors = np.diag(1 / np.sqrt(np.diag(here.outer_product) + _PROBE**-2))
+            moves = np.vstack((_SHORTER[:, None] * step, _PROBE * errors, -_PROBE * errors))
+            tried = np.clip(here.x + moves, model.low, model.high)
+            values = model(tried).terms.sum(axis=0)
+            if not values.max() > values[0] + tolerance:
                 if not secants:
-                    return here._replace(converged=bool(promised < _KINK_GAIN))
+                    return here._replace(converged=math.isfinite(here.value))
                 secants = []
                 continue
-            there = evaluate(model, here.x + _SHORTER[values.argmax()] * step)
+            there = evaluate(model, tried[values.argmax()])
         secants.append((there.x - here.x, gradient - there.scores.sum(axis=0)))
         here = there
-    return here._replace(converged=bool(promised < _KINK_GAIN))
+    return here._replace(converged=bool(promised < _LAST_GAIN))
 
 
 def _curvature(

@@ -70,8 +70,8 @@ def low_frequency_power(
     """The measured power over the fitted, each cell at its own time scales, and the p of 1."""
     if not record.ordered or record.short_dwells == "deleted":
         return None, None
-    means, number = np.array([model.cw.mean(), model.ccw.mean()]), {}
-    measured = []
+    means, measured = np.array([model.cw.mean(), model.ccw.mean()]), []
+    number: dict[str, int] = {}
     for part in stretches(record):
         cycles = part.length / (means @ np.exp(scales[part.trace]))
         if n := min(int(_HIGHEST * cycles), _MOST_ORDINATES):
@@ -97,7 +97,7 @@ def low_frequency_power(
         counts[i] += power.size
     ratio = max(float(sums.sum()) / total, 1e-9)
     # The ordinates are exponential, and fewer count if the cells' ratios scatter more than that.
-    n = 1 / max(1 / total, float(((sums / ratio - counts) ** 2).sum()) / total**2)
-    high, low = (ratio * n / special.gammaincinv(n, [0.025, 0.975])).tolist()
-    below = float(special.gammainc(n, n * ratio))
+    independent = 1 / max(1 / total, float(((sums / ratio - counts) ** 2).sum()) / total**2)
+    high, low = (ratio * independent / special.gammaincinv(independent, [0.025, 0.975])).tolist()
+    below = float(special.gammainc(independent, independent * ratio))
     return Quantity(ratio, (low, high)), 2 * min(below, 1 - below)

@@ -30,7 +30,7 @@ def covariance(solution: MixedSolution, by_cells: bool) -> Floats:
     at_bound = (solution.x <= model.low) | (solution.x >= model.high)
     prior = np.diag(_SILENT + at_bound * gradient**2)
     curvatures, curvature = _curvatures(solution, prior)
-    inverse = np.linalg.inv(curvature)
+    inverse = np.linalg.inv(curvature).astype(float)
     own = model.typical
     if not (by_cells and own.stop):
         return inverse

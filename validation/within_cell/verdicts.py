@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from validation.diagnostics.verdicts import LEVEL, Verdict
 from validation.within_cell.result import WithinCellFit
 
 
-def verdicts(fit: WithinCellFit, p: Mapping[str, float | None]) -> Iterator[Verdict]:
-    """`p` holds the p-value of each test that was made."""
+def with_verdicts(fit: WithinCellFit, p: Mapping[str, float | None]) -> WithinCellFit:
+    """`p` holds the p-value of each test that was made. A verdict may draw on earlier ones."""
     for name, (question, answer) in _QUESTIONS.items():
         if name in p:
             finding = answer(fit, p[name])
-            yield Verdict(name, question, finding.answer, finding.p)
+            verdict = Verdict(name, question, finding.answer, finding.p)
+            fit = replace(fit, verdicts=(*fit.verdicts, verdict))
+    return fit
 
 
 def _cvs(fit: WithinCellFit) -> str:
@@ -85,11 +88,14 @@ def _modulation(fit: WithinCellFit, p: float | None) -> Finding:
     if not (fit.modulation_sd and fit.modulation_time and fit.modulation_amplitudes):
         return Finding(None, "None was found.")
     cw, ccw = fit.modulation_amplitudes
-    moved = "the bias" if cw * ccw < 0 else "the switching rate"
+    moved = "mainly the bias" if cw * ccw < 0 else "mainly the switching rate"
     time = f"with a correlation time of {fit.modulation_time.value:.2g} s"
     if fit.modulation_time.status != "free":
         time += ", which is at the limit of what this record can show"
-    return Finding(None, f"Yes, by {fit.modulation_sd.value:.0%}, {time}. It moves mainly {moved}.")
+    answer = f"Yes, by {fit.modulation_sd.value:.2g} in the logarithm, {time}. It moves {moved}."
+    if fit.goodness_p is not None and fit.goodness_p <= LEVEL:
+        answer += " A shape that misfits can mimic that."
+    return Finding(None, answer)
 
 
 def _slow_power(fit: WithinCellFit, p: float | None) -> Finding:
