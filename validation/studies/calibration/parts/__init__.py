@@ -17,5 +17,6 @@ _MODULES = {
     "tables": "spectrum_tables",
     "cells": "cells",
     "conditions": "conditions",
+    "traces": "traces",
 }
 PARTS = {name: cast(Part, import_module(f"{__name__}.{file}")) for name, file in _MODULES.items()}
