@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import dawsn, erfcx
+from scipy import special
 
 from renewal.arguments import Complexes, Floats, Parameter, is_symbolic, number, parameters
 from renewal.errors import InputError
 from renewal.families.dwell_sample import DwellSample
 from renewal.families.propensity import CANCELLATION, Propensity
 from renewal.families.shapes import Range, Shape, rate_range
+from renewal.numerics.error_function import erfcx
 from renewal.numerics.panels import blocks, decay_integral
 from renewal.numerics.series import Series, reach
 
@@ -219,7 +220,9 @@ def _sum_pieces(pieces: _Pieces, z: Complexes) -> tuple[Complexes, Floats | floa
     half-plane, erfcx is bounded.
     """
     flat, sloped = np.flatnonzero(pieces.slope[:-1] == 0), np.flatnonzero(pieces.slope)
-    weight = np.exp(-pieces.level[:, None] - pieces.start[:, None] * z)
+    weight = np.ones((pieces.start.size, z.size), dtype=complex)
+    later = slice(int(pieces.start[0] == 0), None)
+    np.exp(-pieces.level[later, None] - pieces.start[later, None] * z, out=weight[later])
     total = weight[-1] / (pieces.rate[-1] + z)
     if flat.size:
         width = (pieces.end - pieces.start)[flat, None]
@@ -233,7 +236,8 @@ def _sum_pieces(pieces: _Pieces, z: Complexes) -> tuple[Complexes, Floats | floa
         return total, 0.0
     inverse_root = 1 / np.sqrt(2 * pieces.slope[sloped, None] + 0j)
     at_end = pieces.end_rate[sloped, None] + z
-    inverse_root = np.where((at_end * inverse_root).real < 0, -inverse_root, inverse_root)
+    if (pieces.slope < 0).any() or z.real.min(initial=0) < 0:
+        inverse_root = np.where((at_end * inverse_root).real < 0, -inverse_root, inverse_root)
     first = weight[sloped] * erfcx((pieces.rate[sloped, None] + z) * inverse_root)
     second = weight[sloped + 1] * erfcx(at_end * inverse_root)
     factor = math.sqrt(math.pi) * inverse_root
@@ -258,7 +262,9 @@ def _mills_ratio(rate: Floats, slope: Floats) -> Floats:
     """The antiderivative of -survival, over survival, where the propensity is `rate`."""
     flat = slope == 0
     root = np.sqrt(2 * np.abs(np.where(flat, 1, slope)))
-    sloped = np.where(slope > 0, math.sqrt(math.pi) * erfcx(rate / root), 2 * dawsn(rate / root))
+    sloped = np.where(
+        slope > 0, math.sqrt(math.pi) * special.erfcx(rate / root), 2 * special.dawsn(rate / root)
+    )
     return np.where(flat, 1 / np.where(flat, rate, 1), sloped / root)
 
 

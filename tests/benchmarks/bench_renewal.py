@@ -64,7 +64,7 @@ def against_quad(low, high, target):
 
 def spectrum_rows():
     yield from against_quad(0.1, 100, "≥ 300")
-    yield from against_quad(30, 3000, "")
+    yield from against_quad(30, 3000, "≥ 300")
 
     def cost(knots, frequencies):
         t, omega = np.linspace(0, 1, knots), np.geomspace(0.1, 100, frequencies)
