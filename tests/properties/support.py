@@ -34,7 +34,7 @@ def cycle(model):
 
 
 def parts(law):
-    """The laws that a delay or a mixture is built of."""
+    """The distributions that a delay or a mixture is built of."""
     if isinstance(law, Delayed):
         return parts(law.law)
     if isinstance(law, Mixture):
@@ -55,7 +55,7 @@ def has_heavy_tail(model, exponent):
 
 
 def slowed(law, factor):
-    """The law of `factor` times the intervals."""
+    """The distribution of `factor` times the dwell times."""
     match law:
         case Parametric():
             scales = (

@@ -79,7 +79,7 @@ def test_a_fit_recovers_the_shape_it_was_sampled_from(case, method, seed):
 @pytest.mark.slow
 @examples(0.3)
 @given(SHAPE_AND_LAW, SEEDS)
-def test_short_traces_give_the_same_law_because_censored_intervals_count(case, seed):
+def test_short_traces_give_the_same_law_because_censored_dwell_times_count(case, seed):
     (shape, law), n = case, 8000
     record = in_windows(TwoState(law, law).sample(n, seed), 3 * law.mean())
     found = fit(record, shape=shape, symmetric=True, resamples=0)

@@ -1,4 +1,4 @@
-"""One or more laws of every family, the awkward ones included."""
+"""One or more distributions of every family, the awkward ones included."""
 
 import numpy as np
 

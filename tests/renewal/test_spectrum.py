@@ -144,7 +144,7 @@ def test_a_line_narrower_than_floating_point_warns():
 
 
 @pytest.mark.parametrize(("shape", "has_peak"), [(0.5, 0), (1, 0), (1.41, 0), (1.42, 1), (1e8, 1)])
-def test_symmetric_gamma_intervals_peak_above_shape_root_two(shape, has_peak):
+def test_symmetric_gamma_dwell_times_peak_above_shape_root_two(shape, has_peak):
     # The ω² term of S is proportional to (shape² - 2).
     law = Gamma(shape, shape)
     assert (TwoState(law, law).peak() is not None) == has_peak

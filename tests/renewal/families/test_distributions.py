@@ -109,7 +109,7 @@ def test_results_take_the_shape_of_the_argument(law):
 
 
 @pytest.mark.parametrize(**ids(LAWS))
-def test_samples_follow_the_law(law):
+def test_samples_follow_the_distribution(law):
     intervals = law.sample(5000, 1)
     assert stats.kstest(law.survival(intervals), "uniform").pvalue > 1e-3
     assert stats.kstest(law.survival(1.3 * intervals), "uniform").pvalue < 1e-6

@@ -139,7 +139,7 @@ def test_constant_rates_give_the_textbook_lorentzian():
     assert 2 * a * b / (a + b) / ((a + b) ** 2 + form.omega**2) == form.S
 
 
-def test_a_dead_time_gives_sines_and_cosines():
+def test_a_delay_gives_sines_and_cosines():
     form = derive(model_of("0:0,d:0,d:k", "delay:c,exponential:b"))
     assert {type(f) for f in form.S.atoms(sympy.Function)} == {sympy.sin, sympy.cos}
     numeric = model_of("0:0,0.3:0,0.3:4", "delay:0.1,exponential:1.5")
@@ -169,7 +169,7 @@ def test_a_symbol_may_have_the_name_of_a_variable():
 
 
 @pytest.mark.parametrize("law", [Weibull(3, 1), Delayed(FromFunction(lambda t: 1 + t), 1)])
-def test_a_law_without_a_closed_form_says_so(law):
+def test_a_distribution_without_a_closed_form_says_so(law):
     with pytest.raises(InputError, match="has no closed form"):
         derive(TwoState(MOTOR, law))
 
@@ -262,7 +262,7 @@ def test_the_latex_compiles(tmp_path):
     assert "Overfull" not in result.stdout
 
 
-def test_a_fitted_gamma_law_with_all_its_digits():
+def test_a_fitted_gamma_distribution_with_all_its_digits():
     # Plain sympy never finishes with these numbers.
     law = Gamma(23.589317684133018, 24.007829487765534)
     model = TwoState(law, law)

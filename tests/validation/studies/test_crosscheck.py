@@ -101,7 +101,7 @@ def test_a_theory_on_another_time_scale_fails_at_no_extra_cost():
     assert not cross_check(PAPER, theory=TwoState(Exponential(1e9), Exponential(1e9)), seed=5)
 
 
-def test_right_interval_laws_in_the_wrong_order_fail_in_the_spectrum():
+def test_right_distributions_in_the_wrong_order_fail_in_the_spectrum():
     cycles = np.column_stack([MOTOR.sample(10_000, seed) for seed in (1, 2)])
     cycles = np.sort(cycles.reshape(-1, 4, 2), axis=1)
     record = Record.from_intervals(cycles.ravel(), starts_cw=True)
@@ -157,7 +157,7 @@ def test_only_whole_cycles_are_used():
     assert Cycles.of(record).dwell_times.tolist() == [[3, 4], [7, 8]]
 
 
-def test_too_few_switches_for_rare_intervals_warn():
+def test_too_few_switches_for_rare_dwell_times_warn():
     assert kurtosis(TwoState(Exponential(1), Exponential(1))) == pytest.approx(6, rel=1e-3)
     rare = Mixture([Exponential(10), Exponential(0.01)], [0.999, 0.001])
     with pytest.warns(ResultWarning, match="rare dwell times"):
