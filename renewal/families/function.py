@@ -136,7 +136,8 @@ class FromFunction(Propensity):
 
         It goes octave by octave, so that the function is not called far beyond its time scale.
         """
-        edges, values, breakdown = [np.array([start])], [], math.inf
+        values: list[Floats] = []
+        edges, breakdown = [np.array([start])], math.inf
         while start < breakdown and (not values or (level <= enough and start < last)):
             end = min(2 * start or 2.0**-40, breakdown)
             try:

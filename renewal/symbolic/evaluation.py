@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import mpmath
@@ -176,7 +177,7 @@ def _in_floats(steps: Steps, inputs: Sequence[Any], seed: int) -> Any:
         real, imaginary = _NOISE * rng.uniform(-2, 2, 2)
         return value * (1 + real + 1j * imaginary if np.iscomplexobj(value) else 1 + real)
 
-    operations = _FLOATS | {"piece": lambda *args: _piece_in_floats(*args, rounded=rounded)}
+    operations = _FLOATS | {"piece": partial(_piece_in_floats, rounded=rounded)}
     with np.errstate(all="ignore"):
         return _run(steps, inputs, operations, rounded)
 
