@@ -28,7 +28,8 @@ from validation.io.recording import Recording, Trace
 
 if TYPE_CHECKING:
     from validation.fitting.traces.search import TraceSearch
-    from validation.idealisation.trace_model.noise_choice import MarkovFit, Residuals
+    from validation.idealisation.trace_model.markov_fit import MarkovFit
+    from validation.idealisation.trace_model.residuals import Residuals
 
 _FEWEST_SWITCHES, _EVENTS_PER_PARAMETER = 10, 3
 _FEWEST_BLOCKS = 3  # in a mean dwell time
@@ -65,7 +66,7 @@ def fit_trace(
     from validation.fitting.traces.one_step_bootstrap import one_step_bootstrap
     from validation.fitting.traces.score_tests import ScoreTests, poisson_p
     from validation.fitting.traces.search import TraceSearch
-    from validation.idealisation.trace_model.noise_choice import Residuals
+    from validation.idealisation.trace_model.residuals import Residuals
 
     constraints = Constraints(fixed or {}, bounds or {})
     shapes: Sequence[Shape] | None = checked_shapes(shape, symmetric, constraints)
@@ -96,7 +97,7 @@ def fit_trace(
     if not are_resolved(used):
         is_poisson = fit.shape == "exponential" and not (symmetric or fixed)
         tests["poisson"] = tests["goodness"] if is_poisson else poisson_p(search, sample)
-        tests |= {"renewal": None, "drift": scores.drift_p()}
+        tests |= {"renewal": None, "equilibrium": None, "drift": scores.drift_p()}
         if len(used) > 1:
             tests["cells"] = scores.cells_p()
         if fit.peak_hz and fit.peak_support is not None:

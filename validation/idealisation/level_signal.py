@@ -24,7 +24,7 @@ from validation.io.recording import Signal
 from validation.io.trace_dwells import TraceDwells
 
 if TYPE_CHECKING:
-    from validation.idealisation.trace_model.noise_choice import MarkovFit
+    from validation.idealisation.trace_model.markov_fit import MarkovFit
     from validation.idealisation.trace_model.two_levels import TwoLevels
 
 # A dwell time is resolved if its mean lies this many standard errors from the other level.

@@ -52,7 +52,7 @@ def test_the_checks_reject_a_wrong_shape_and_pass_the_right_one():
     wrong, right = (check(source, fit(source, shape=shape)) for shape in ("exponential", "gamma"))
     assert wrong.goodness_p < 1e-6 and right.goodness_p > 0.01
     assert right.poisson_p < 1e-6 and right.peak_p < 0.01 and right.drift_p > 0.01
-    assert right.renewal_p is None
+    assert right.renewal_p is None and right.equilibrium_p is None
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from validation.idealisation.trace_model.scaled_trace import RawTrace, Values
 from validation.io.recording import Recording, Signal, Trace, typical_dead_time
 
 if TYPE_CHECKING:
-    from validation.idealisation.trace_model.noise_choice import MarkovFit
+    from validation.idealisation.trace_model.markov_fit import MarkovFit
 
 _SWITCHES_FOR_OWN_LEVELS = 4
 
@@ -63,7 +63,8 @@ def with_noise_model(
     traces: Sequence[Trace], recording: Recording
 ) -> tuple[list[RawTrace], MarkovFit]:
     """The traces with their noise model, which their idealisation may have chosen already."""
-    from validation.idealisation.trace_model.noise_choice import choose_noise, fit_markov
+    from validation.idealisation.trace_model.markov_fit import fit_markov
+    from validation.idealisation.trace_model.noise_choice import choose_noise
 
     raw, signal = [_raw(trace) for trace in traces], traces[0].signal
     if isinstance(signal, ModelledSignal) and (markov := signal.markov):
@@ -72,16 +73,23 @@ def with_noise_model(
     record = recording.record
     cycle = 2 * record.duration / record.n_switches
     means = cycle * np.array([record.cw_bias, 1 - record.cw_bias])
+    if any(trace.signal and trace.signal.steady is not None for trace in traces):
+        # A steadied speed has lost some of its noise and its briefest reversals to the
+        # idealisation's own estimates, so the measured one is better if the model suits it.
+        measured = [_raw(trace, steadied=False) for trace in traces]
+        markov = choose_noise(measured, means, block=1)
+        if markov.residuals.are_white() and not markov.residuals.skewed:
+            return measured, markov
     # What the idealisation resolves is not to be averaged away.
     return raw, choose_noise(raw, means, coarsest=typical_dead_time(record))
 
 
-def _raw(trace: Trace) -> RawTrace:
+def _raw(trace: Trace, steadied: bool = True) -> RawTrace:
     signal = trace.signal
     assert signal
     if isinstance(signal, ModelledSignal) and signal.raw:
         return signal.raw
-    values = np.array(signal.values if signal.steady is None else signal.steady)
+    values = np.array(signal.steady if steadied and signal.steady is not None else signal.values)
     for gap in trace.gaps:
         first, stop = (round((time - signal.start) / signal.frame_interval) for time in gap[:2])
         values[max(first, 0) : stop] = np.nan

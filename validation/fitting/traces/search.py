@@ -25,7 +25,7 @@ from validation.fitting.problem import Objective, Problem
 from validation.idealisation.level_signal import RESOLVING
 from validation.idealisation.trace_model.age_lattice import AgeLattice
 from validation.idealisation.trace_model.likelihood import DrawnPath, TraceLikelihood
-from validation.idealisation.trace_model.noise_choice import MarkovFit
+from validation.idealisation.trace_model.markov_fit import MarkovFit
 from validation.idealisation.trace_model.optimiser import (
     TraceOptimum,
     made_positive,

@@ -18,7 +18,7 @@ from renewal.arguments import Floats
 from renewal.families.registry import shape_named
 from validation.idealisation.trace_model.age_lattice import AgeLattice
 from validation.idealisation.trace_model.likelihood import Family
-from validation.idealisation.trace_model.noise_choice import MarkovFit, climb_from, fit_markov
+from validation.idealisation.trace_model.markov_fit import MarkovFit, climb_from, fit_markov
 from validation.idealisation.trace_model.observation import LEVELS, NoiseModel
 from validation.idealisation.trace_model.scaled_trace import (
     LEAST_NOISE,
