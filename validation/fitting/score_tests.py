@@ -62,7 +62,7 @@ class Regression(NamedTuple):
 
     def statistic(self) -> float:
         """Twice the log-likelihood that the departures would add, roughly."""
-        return float(np.square(self._projected(_ROUNDING)[0]).sum())
+        return float(np.square(self._projected(0.0)[0]).sum())
 
     def without_exponentials(self) -> Regression:
         return self._replace(exponentials=self.exponentials[:, :0])
@@ -102,9 +102,10 @@ def _norms(columns: Floats) -> Floats:
     return np.maximum(np.linalg.norm(columns, axis=0), 1e-200)
 
 
-def _orthonormal(columns: Floats, least_share: float = _ROUNDING) -> Floats:
+def _orthonormal(columns: Floats, least_share: float = 0.0) -> Floats:
+    """Without the directions that are weaker than that share of the strongest."""
     strengths, axes = np.linalg.eigh(columns.T @ columns)
-    kept = strengths > least_share
+    kept = strengths > max(least_share * min(strengths.max(initial=0), 1), _ROUNDING)
     return columns @ (axes[:, kept] / np.sqrt(strengths[kept]))
 
 

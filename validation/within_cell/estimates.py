@@ -43,8 +43,8 @@ class Estimates:
         self._x = solution.x[None, self._model.typical]
         self._covariance = np.zeros((solution.x.size,) * 2)
         if resamples:
-            self._covariance = uncertainty.covariance(solution, self._by_cells)
-            self._x = uncertainty.draws(solution, self._covariance, resamples, seed)
+            self._covariance, curvature = uncertainty.covariance(solution, self._by_cells)
+            self._x = uncertainty.draws(solution, self._covariance, curvature, resamples, seed)
 
     @cached_property
     def rescaled(self) -> DwellTimes:

@@ -9,6 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from renewal.arguments import Floats
+from renewal.families import custom
 from renewal.families.registry import AUTO_LADDERS, name_of, shape_named
 from renewal.families.shapes import Shape
 from validation.fitting import Candidate, DwellTimes
@@ -89,9 +90,9 @@ class CellSearch:
         return self._solved[key]
 
     def _starts(self, shapes: Sequence[Shape]) -> tuple[Problem, Floats]:
-        """Only a shape that may have several maxima is worth a pooled search."""
+        """Only an intricate shape is worth a pooled search."""
         pooled = self._pooled
-        if any(len(shape.units) > 2 or shape.kinks for shape in shapes):
+        if any(map(is_intricate, shapes)):
             problem, optima = pooled.solve(shapes)
             return problem, optima.x
         space = ParameterSpace(pooled.slots(shapes), pooled.constraints)
@@ -215,6 +216,11 @@ class CellSearch:
         distributions = solution.model.distributions(solution.x)
         hides = hides_dwell_times(distributions, self.dwells.pooled.instrument)
         return hides, not solution.converged, solution.criterion()
+
+
+def is_intricate(shape: Shape) -> bool:
+    """Whether its likelihood may have ridges, kinks or several maxima."""
+    return len(shape.units) > 2 or bool(shape.kinks) or shape.name == custom.NAME
 
 
 def shapes_of(solution: MixedSolution) -> tuple[Shape, Shape]:

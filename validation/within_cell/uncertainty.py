@@ -6,7 +6,9 @@ import numpy as np
 
 from renewal.arguments import Floats
 from validation.estimates.resampling_unit import student_spread
+from validation.fitting.options import FEWEST_RESAMPLES
 from validation.within_cell.optimiser import MixedSolution
+from validation.within_cell.selection import is_intricate
 
 # A coordinate on which the data are silent gets the standard deviation 3, a factor of 400 each way.
 _SILENT = 1 / 9
@@ -15,10 +17,12 @@ _STEP, _AMPLITUDE_STEP = 0.2, 0.03
 # A curvature this far below the outer product of the scores is a failure of the differences.
 _LEAST_CURVATURE = 0.05
 _MOST_LEVERAGE = 0.75
+# A draw is absurd if it loses this much more log-likelihood than twice what the curvature predicts.
+_ABSURD = 10
 
 
-def covariance(solution: MixedSolution, by_cells: bool) -> Floats:
-    """Of the coordinates, widened so that 1.96 standard deviations make a 95% CI.
+def covariance(solution: MixedSolution, by_cells: bool) -> tuple[Floats, Floats]:
+    """Of the coordinates, such that 1.96 standard deviations make a 95% CI; and the curvature.
 
     `by_cells` asks for the sandwich estimate, which holds also if the cells differ in shape or do
     not scatter normally. Few cells understate it, and the more so the fewer of them carry an
@@ -33,7 +37,7 @@ def covariance(solution: MixedSolution, by_cells: bool) -> Floats:
     inverse = np.linalg.inv(curvature).astype(float)
     own = model.typical
     if not (by_cells and own.stop):
-        return inverse
+        return inverse, curvature
     scores = model.likelihood.by_cell(solution.scores)
     influence = (scores - scores.mean(axis=0)) @ inverse
     root = np.linalg.cholesky(curvature[own, own])
@@ -50,7 +54,7 @@ def covariance(solution: MixedSolution, by_cells: bool) -> Floats:
     effects = slice(own.stop, None)
     result[effects], result[:, effects] = 0, 0
     result[effects, effects] = inverse[effects, effects]
-    return result
+    return result, curvature
 
 
 def _curvatures(solution: MixedSolution, prior: Floats) -> tuple[Floats, Floats]:
@@ -90,8 +94,14 @@ def _curvatures(solution: MixedSolution, prior: Floats) -> tuple[Floats, Floats]
     return curvatures, (axes * np.where(strengths > _LEAST_CURVATURE, strengths, 1)) @ axes.T
 
 
-def draws(solution: MixedSolution, covariance: Floats, n: int, seed: int) -> Floats:
-    """The typical cell's coordinates, and then up to n normal draws of them that are valid."""
+def draws(
+    solution: MixedSolution, covariance: Floats, curvature: Floats, n: int, seed: int
+) -> Floats:
+    """The typical cell's coordinates, and then up to n normal draws of them.
+
+    A mixture's or a knot's likelihood is far from normal in its wings, so there the draws that it
+    plainly rules out are dropped.
+    """
     model, own = solution.model, solution.model.typical
     normal = np.random.default_rng(seed).standard_normal((n, own.stop))
     if n > 2 * own.stop > 0:
@@ -101,8 +111,11 @@ def draws(solution: MixedSolution, covariance: Floats, n: int, seed: int) -> Flo
     shifts = normal @ (axes * np.sqrt(np.maximum(variances, 0))).T
     x = solution.x[own] + np.vstack((np.zeros(own.stop), shifts))
     x = np.clip(x, model.space.low, model.space.high)
-    age = model.likelihood.grid.ages[-1:]
-    with np.errstate(all="ignore"):
-        pairs = zip(model.space.slots, model.space.columns, strict=True)
-        K = sum(slot.shape.cumulative(model.space.values(x)[:, i], age) for slot, i in pairs)
-    return x[~np.isnan(K).ravel()]
+    if not any(is_intricate(slot.shape) for slot in model.space.slots):
+        return x
+    rows, shifts = np.tile(solution.x, (len(x), 1)), x - x[0]
+    rows[:, own] = x
+    losses = solution.value - model(rows).terms.sum(axis=0)
+    excess = losses - np.einsum("ij,jk,ik->i", shifts, curvature[own, own], shifts)
+    kept = (excess <= max(_ABSURD, np.sort(excess)[min(FEWEST_RESAMPLES, n)])) & (losses < np.inf)
+    return x[kept]
