@@ -107,7 +107,8 @@ def write_report(
     """
     needs_fit = checks or within_cell or prediction
     if isinstance(source, Experiment) and fit is None:
-        draft = start_report(out, figures, overwrite, names=EXPERIMENT_FILES)
+        films = [film["file"] for condition in source.conditions for film in condition.films]
+        draft = start_report(out, figures, overwrite, films, EXPERIMENT_FILES)
         return write_experiment(draft, source, warnings)
     if not isinstance(source, Record | Recording) or (
         (fit is not None or needs_fit) and not isinstance(fit, Fit)

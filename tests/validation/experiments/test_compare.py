@@ -88,13 +88,15 @@ def test_a_coarser_resolution_is_no_effect_and_few_films_are_named(tmp_path):
 def test_cells_that_never_switch_are_a_result(tmp_path):
     film(tmp_path / "a.npz", 0, cells=6)
     still = Record([Segment([100.0], False, trace=str(n)) for n in range(5)])
-    save_record(still, tmp_path / "b.npz")
-    films = manifest(tmp_path, "file,condition", ["a.npz", "a"], ["b.npz", "b"])
+    save_record(still, tmp_path / "time-course.csv")
+    films = manifest(tmp_path, "file,condition", ["a.npz", "a"], ["time-course.csv", "b"])
     experiment = compare(films, shape="exponential", resamples=0)
     found = experiment.conditions[1]
     assert (found.cw_bias.value, found.within_cell) == (0, None)
     assert found.switch_rate.ci == pytest.approx((0, 3.689 / 500), rel=1e-3)
     assert [each.p < 0.001 for each in experiment.differences] == [True, True]
+    with pytest.raises(InputError, match="is an input"):
+        write_report(tmp_path, experiment, overwrite=True)
     assert len(Page(write_report(tmp_path / "out", experiment).read_text("utf-8")).all("img")) == 2
 
 
