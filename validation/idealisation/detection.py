@@ -109,6 +109,7 @@ def _by_given_thresholds(
     centre = sum(thresholds) / 2
     centred = speed._replace(values=speed.values - np.float32(centre)) if centre else speed
     is_glitch, window, transit = np.zeros(speed.values.size, bool), options.window, 0
+    rotation = None
     if scale := survey.survey(centred):
         rotation = inference.InferredRotation(centred, scale, math.inf)
         cuts += rotation.lost
@@ -119,6 +120,8 @@ def _by_given_thresholds(
             transit = quality.transit_resolution(rotation, outside(cuts, speed.values.size))
         signal = replace(signal, levels=(centre + rotation.levels[0], centre + rotation.levels[1]))
     found = _by_thresholds(signal, is_glitch, thresholds, window or 1, transit)
+    if rotation and not options.window and np.ptp(found.is_cw.view(np.uint8)) == 0:
+        quality.check_averaging(rotation)
     longest = options.max_pause / signal.frame_interval
     cuts += [(a, b, PAUSE) for a, b in pauses_between(found.signal.smoothed, *thresholds, longest)]
     return found

@@ -82,8 +82,8 @@ def time_reversals(speeds: Any, edges: Any) -> Any:
         total = squares = 0.0
         for i in range(first, stop):
             total += abs(speeds[i])
-            squares += float(speeds[i]) ** 2
-            changes += (speeds[i] - speeds[max(i - 1, first)]) ** 2 / 2
+            squares += np.float64(speeds[i]) ** 2
+            changes += np.float64(speeds[i] - speeds[max(i - 1, first)]) ** 2 / 2
         scatter += max(squares - total**2 / (stop - first), 0.0)
         tops[k] = squares / total if total else np.nan
         while first < stop and abs(speeds[first]) < 0.75 * tops[k]:

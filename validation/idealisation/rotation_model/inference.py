@@ -41,13 +41,14 @@ class InferredRotation:
         self.posterior = self.model.fit(self.symbols)
         self.goes_cw = self.posterior.cw > 0.5
         self._edges = edges_of(self.goes_cw)
-        self._is_lost = self._find_lost()
-        self._pauses = self._find_pauses()
-        self._is_paused = self.posterior.pause > 0.5
-        self.is_turning = ~(self._is_lost | self._is_paused | np.isnan(self.steps))
+        is_seen = ~np.isnan(self.steps)
+        self._is_lost = self._find_lost(is_seen)
+        is_tracked, is_paused = is_seen & ~self._is_lost, self.posterior.pause > 0.5
+        self._pauses = _joined(runs(is_tracked & is_paused))
+        self.is_turning = is_tracked & ~is_paused
         self._longest_pause = longest_pause / self.window
 
-    def _find_lost(self) -> Flags:
+    def _find_lost(self, is_seen: Flags) -> Flags:
         is_lost = self.posterior.lost > _MAYBE_LOST
         if self.speed.limit and self.window == 1:
             lengths = np.diff(self._edges)
@@ -55,16 +56,9 @@ class InferredRotation:
                 self.posterior.glitch, np.repeat(lengths <= GLITCH_STEPS, lengths)
             )
             is_lost |= running_mean(is_spoilt, _CROWD) > _CROWDED
-        for first, stop in runs(is_lost).tolist():
+        for first, stop in runs(is_lost & is_seen).tolist():
             is_lost[max(first - GLITCH_STEPS, 0) : stop + GLITCH_STEPS] = True
-        return is_lost
-
-    def _find_pauses(self) -> Ints:
-        """The first step and the stop of each. A twitch no longer than a glitch does not end it."""
-        first, stop = runs((self.posterior.pause > 0.5) & ~self._is_lost).T
-        is_apart = np.ones(first.size + 1, bool)
-        is_apart[1:-1] = first[1:] - stop[:-1] > GLITCH_STEPS
-        return np.column_stack((first[is_apart[:-1]], stop[is_apart[1:]]))
+        return np.asarray(is_lost & is_seen)
 
     @cached_property
     def lost(self) -> list[Cut]:
@@ -159,6 +153,14 @@ class InferredRotation:
 
     def _in_frames(self, spans: Ints) -> list[list[int]]:
         return list(np.minimum(spans * self.window, self.speed.values.size).tolist())
+
+
+def _joined(pauses: Ints) -> Ints:
+    """A twitch no longer than a glitch does not end a pause."""
+    first, stop = pauses.T
+    is_apart = np.ones(first.size + 1, bool)
+    is_apart[1:-1] = first[1:] - stop[:-1] > GLITCH_STEPS
+    return np.column_stack((first[is_apart[:-1]], stop[is_apart[1:]]))
 
 
 def why_lost(steps: Speeds, limit: float | None) -> str:

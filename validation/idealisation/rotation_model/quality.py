@@ -139,7 +139,8 @@ def _speed_while_turning(rotation: InferredRotation) -> NDArray[np.float32]:
 
 
 def _glitch_share(rotation: InferredRotation) -> float:
-    return float(rotation.posterior.glitch.sum()) / max(np.count_nonzero(rotation.is_turning), 1)
+    glitches = _sample(rotation.posterior.glitch)[_sample(rotation.is_turning)]
+    return float(glitches.mean()) if glitches.size else 0.0
 
 
 def _sample(values: NDArray[Any]) -> NDArray[Any]:

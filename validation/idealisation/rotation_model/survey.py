@@ -15,6 +15,7 @@ _STEADY = 2.0  # their mean over their standard deviation; or 1 if they all go o
 _BY_CHANCE = 0.02  # white noise passes under half as often
 _MOST = 0.6
 _FEWEST_GROUPS, _MOST_GROUPS = 6, 2048
+_MOST_FRAMES = 2**17
 _WINDOWS = sorted({round(2 ** (n / 2)) for n in range(33)})
 _SLOWEST = 0.04  # of the typical speed; the drift of a pause stays below
 RUNG = 2**0.5  # the ratio of neighbouring speeds
@@ -43,17 +44,15 @@ def block_means(speeds: Speeds, window: int) -> Speeds:
 
 def survey(speed: Speed, window: int | None = None) -> Survey | None:
     """At the shortest window that shows most of the steady rotation. None if there is none."""
-    tried = []
+    tried, values = [], speed.values if speed.limit else _without_mark(speed.values)
     for length in [window] if window else _WINDOWS:
-        groups = _groups(speed.values, length)
+        groups = _groups(values, length)
         if len(groups) < (1 if window or length == 1 else _FEWEST_GROUPS):
             break
         means, scatter = np.abs(groups.mean(axis=1)), groups.std(axis=1, ddof=1)
         # A speed that wobbles scatters widely, but keeps its sign.
         is_one_way = groups.min(axis=1) * groups.max(axis=1) >= 0
         is_steady = means > np.where(is_one_way, 1, _STEADY) * scatter
-        # One value repeated in a noisy trace is a tracker's mark for a lost cell.
-        is_steady &= (scatter > 0) | (np.mean(scatter > 0) < 0.9)
         if is_steady.sum() < min(3, len(groups) / 2) + _BY_CHANCE * len(groups):
             continue
         steady = np.sort(means[is_steady])
@@ -76,10 +75,22 @@ def survey(speed: Speed, window: int | None = None) -> Survey | None:
     return found._replace(slowest=min(found.typical / 2, _slowest_mode(groups, found) / RUNG))
 
 
+def _without_mark(speeds: Speeds) -> Speeds:
+    """One huge value that recurs in a noisy trace, such as -999, is a tracker's mark for no cell."""
+    sample = speeds[:: speeds.size // _MOST_FRAMES + 1]
+    sample = sample[~np.isnan(sample)]
+    mark = sample[np.argmax(np.abs(sample))] if sample.size else np.nan
+    others = sample[sample != mark]
+    if not 1 < others.size < sample.size - 1 or np.mean(others[1:] == others[:-1]) > 0.5:
+        return speeds
+    is_mark = np.mean(np.abs(others) > abs(mark) / 3) < 0.01
+    return np.where(speeds == mark, np.float32("nan"), speeds) if is_mark else speeds
+
+
 def _groups(speeds: Speeds, window: int) -> Floats:
     """Rows of successive means from all over the trace, without those that hold a gap."""
     span = _GROUP * window
-    count = min(speeds.size // span, _MOST_GROUPS, max(2**18 // span, 64))
+    count = min(speeds.size // span, _MOST_GROUPS, max(_MOST_FRAMES // span, 64))
     firsts = np.arange(count) * (speeds.size - span) // max(count - 1, 1)
     frames = (firsts[:, None] + np.arange(0, span, window)).ravel()
     means = triangular_means(speeds, frames, window).astype(float)
