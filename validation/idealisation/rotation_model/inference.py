@@ -36,29 +36,50 @@ class InferredRotation:
     def __init__(self, speed: Speed, survey: Survey, longest_pause: float) -> None:
         self.speed, self.survey, self.window = speed, survey, survey.window
         self.steps = block_means(speed.values, self.window)
-        self.model = RotationModel(survey, speed.limit if self.window == 1 else None)
+        # The steps are those of an angle, and large enough to wrap round.
+        self.is_coarse = bool(speed.limit) and self.window == 1
+        self.model = RotationModel(survey, speed.limit if self.is_coarse else None)
         self.symbols = self.model.symbols(self.steps)
         self.posterior = self.model.fit(self.symbols)
         self.goes_cw = self.posterior.cw > 0.5
         self._edges = edges_of(self.goes_cw)
         is_seen = ~np.isnan(self.steps)
         self._is_lost = self._find_lost(is_seen)
-        is_tracked, is_paused = is_seen & ~self._is_lost, self.posterior.pause > 0.5
+        is_tracked, is_paused = is_seen & ~self._is_lost, self._find_paused()
         self._pauses = _joined(runs(is_tracked & is_paused))
         self.is_turning = is_tracked & ~is_paused
         self._longest_pause = longest_pause / self.window
 
     def _find_lost(self, is_seen: Flags) -> Flags:
         is_lost = self.posterior.lost > _MAYBE_LOST
-        if self.speed.limit and self.window == 1:
+        if self.is_coarse:
             lengths = np.diff(self._edges)
             is_spoilt = np.maximum(
                 self.posterior.glitch, np.repeat(lengths <= GLITCH_STEPS, lengths)
             )
             is_lost |= running_mean(is_spoilt, _CROWD) > _CROWDED
+            glitches = np.add.reduceat(self.posterior.glitch, self._edges[:-1])
+            is_lost |= np.repeat(glitches > 1 + _CROWDED * lengths, lengths)
         for first, stop in runs(is_lost & is_seen).tolist():
             is_lost[max(first - GLITCH_STEPS, 0) : stop + GLITCH_STEPS] = True
         return np.asarray(is_lost & is_seen)
+
+    def _find_paused(self) -> Flags:
+        is_paused = self.posterior.pause > 0.5
+        if self.is_coarse:
+            # A stuck cell that flickers between two pixels takes steps, but it gets nowhere.
+            forward = np.where(self.goes_cw, -self.steps, self.steps)
+            forward[is_paused | (self.posterior.glitch > 0.5)] = np.nan
+            is_paused |= (running_mean(forward, _CROWD) < self.survey.slowest / 4) & ~np.isnan(forward)
+        return is_paused
+
+    @cached_property
+    def spoilt_share(self) -> float:
+        """Of the steps in which the cell is seen to turn, those that are glitches or amid many."""
+        known = self.posterior
+        turns = (known.lost <= _MAYBE_LOST) & (known.pause <= 0.5) & ~np.isnan(self.steps)
+        is_spoilt = turns & (self._is_lost | (known.glitch > 0.5))
+        return np.count_nonzero(is_spoilt) / max(np.count_nonzero(turns), 1)
 
     @cached_property
     def lost(self) -> list[Cut]:
@@ -110,9 +131,10 @@ class InferredRotation:
 
     def is_cw(self) -> Flags:
         """The likelier direction, with every switch dated to a frame."""
-        values, speed, edges = self.speed.values, self.posterior.speed, self._edges
-        before = speed[np.maximum(edges[1:-1] - 2, edges[:-2])]
-        after = speed[np.minimum(edges[1:-1] + 1, edges[2:] - 1)]
+        values, size, edges = self.speed.values, self.posterior.size, self._edges
+        signs = np.where(self.goes_cw[edges[1:-1]], np.float32(1), np.float32(-1))
+        before = signs * size[np.maximum(edges[1:-1] - 2, edges[:-2])]
+        after = -signs * size[np.minimum(edges[1:-1] + 1, edges[2:] - 1)]
         frames = np.minimum(edges * self.window, values.size)
         date_switches(values, frames, before, after, self.window)
         return np.repeat(self.goes_cw[edges[:-1]], np.diff(frames))

@@ -69,7 +69,7 @@ class RotationModel:
         )
         low, high = np.log([survey.slowest / survey.typical, top / survey.typical]) / np.log(RUNG)
         rungs = survey.typical * RUNG ** np.arange(round(low), max(np.floor(high), 0) + 1)
-        self._survey, self._limit = survey, limit
+        self._survey, self._limit, self._rungs = survey, limit, rungs
         self._regime = np.repeat(np.arange(5, dtype=np.uintp), [rungs.size, rungs.size, 2, 2, 2])
         self._speeds = np.array([-rungs, rungs])
         self._scatter = np.hypot(survey.noise, _LEAST_SCATTER * self._speeds)
@@ -184,7 +184,7 @@ class RotationModel:
         per_probability = visits / self._table[:_BINS, : n_rungs + 1].T
         repeats, seen = per_probability[:, _BINS // 2], visits.sum(axis=1)
         repeats = self._repeated * [repeats[:-1].sum(), repeats[-1]] + 0.1
-        self._repeated = np.minimum(repeats / [seen[:-1].sum() + 1, seen[-1] + 1], [0.3, 0.8])
+        self._repeated = np.minimum(repeats / [seen[:-1].sum() + 1, seen[-1] + 1], [0.3, 0.5])
 
         noise, errors = per_probability * self._noise, self._errors[: n_rungs + 1]
         n, shift, squares = (
@@ -202,7 +202,8 @@ class RotationModel:
         self._scatter = np.clip(scatter, _LEAST_SCATTER * sizes, widest)
         self._jitter = np.clip(jitter, sizes.min() / 4, max(sizes.min() / 2, common))
         stretch = (shift / self._speeds).sum(axis=1) / (n.sum(axis=1) + _PRIOR_STEPS)
-        self._speeds = self._speeds * (1 + stretch[:, None])
+        stretch = (1 + stretch) * sizes[:, 0] / self._rungs[0]
+        self._speeds = np.outer([-1, 1] * np.clip(stretch, RUNG**-0.5, RUNG**0.5), self._rungs)
 
     def evidence(self, direction: int) -> tuple[Floats, Floats]:
         """What a short dwell time in a direction must overcome to be found.

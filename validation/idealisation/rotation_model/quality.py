@@ -24,6 +24,7 @@ from validation.io.table import Flags
 _MISSED = 0.1  # of the dwell times that are just as long as the resolution
 _COARSEST = 0.3  # the resolution over the mean dwell time
 _LEAST_TURNS = 0.3  # in the mean dwell time
+_MOST_TURNS = 6  # to tell the direction; a cell that is well tracked needs about one
 _LEAST_TRACKED, _MOST_GLITCHES, _RARE_GLITCHES = 0.15, 0.25, 0.005  # of the steps
 _FEW = 5  # switches, which say nothing of their statistics
 _PIECE, _MOST_PIECES = 1024, 32  # more steps add nothing to a share or a covariance
@@ -43,7 +44,7 @@ def check_tracking(rotation: InferredRotation) -> None:
     speed, lost = rotation.speed, rotation.lost
     if lost and frames_in(lost) > (1 - _LEAST_TRACKED) * np.count_nonzero(~np.isnan(speed.values)):
         raise Unusable(f"{max(lost, key=lambda cut: cut[1] - cut[0])[2]} in most of the trace")
-    if _glitch_share(rotation) > _MOST_GLITCHES:
+    if rotation.spoilt_share > _MOST_GLITCHES:
         raise Unusable(f"{NOISE} in most of the trace")
     if speed.limit and rotation.survey.typical > FASTEST * speed.limit:
         raise Unusable(f"{ALIASED}: it turns too far in a frame to tell which way")
@@ -58,6 +59,9 @@ def check_reversals(
     least = max(1, _LEAST_TURNS * (n_switches + 1)) if rotation.speed.unit else 0
     if rotation.survey.typical * seconds <= least:
         raise Unusable("stuck: it only creeps or rocks")
+    turns = resolution * frame_interval * rotation.survey.typical
+    if rotation.is_coarse and turns > _MOST_TURNS:
+        raise Unusable(f"{NOISE} in most of the trace")
     if n_switches > _FEW and resolution > _COARSEST * np.count_nonzero(is_kept) / n_switches:
         raise TooNoisy(_TOO_OFTEN)
 
@@ -94,7 +98,7 @@ def noise_resolution(rotation: InferredRotation) -> int:
         part = 0 if math.isnan(missed) else (before - _MISSED) / (before - missed)
         needed = max(needed, shorter + part * (length - shorter))
     # A dwell time shares a step with its neighbours. A glitch and one slow step look like three.
-    fewest = GLITCH_STEPS + 1 + (_glitch_share(rotation) > _RARE_GLITCHES)
+    fewest = GLITCH_STEPS + 1 + (rotation.spoilt_share > _RARE_GLITCHES)
     return math.ceil(max(needed + 1, fewest) * rotation.window)
 
 
@@ -136,11 +140,6 @@ def window_for(rotation: InferredRotation, signal_to_noise: float) -> int:
 def _speed_while_turning(rotation: InferredRotation) -> NDArray[np.float32]:
     speed = np.where(rotation.is_turning, rotation.posterior.speed, np.float32("nan"))
     return rotation.per_frame(speed)
-
-
-def _glitch_share(rotation: InferredRotation) -> float:
-    glitches = _sample(rotation.posterior.glitch)[_sample(rotation.is_turning)]
-    return float(glitches.mean()) if glitches.size else 0.0
 
 
 def _sample(values: NDArray[Any]) -> NDArray[Any]:
