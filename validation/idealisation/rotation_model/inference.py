@@ -17,11 +17,12 @@ from validation.idealisation.rotation_model.survey import Survey, block_means
 from validation.io.table import Flags, Ints
 
 NOISE, ALIASED = "tracking noise", "aliased rotation"
+UNCLEAR = "too short or too slow to tell"
 GLITCH_STEPS = 2  # a misplaced frame spoils the step to it and the step from it
 
 _MAYBE_LOST = 0.1  # the probability from which a step is not used
 _CROWD, _CROWDED = 48, 1 / 3  # steps, and the share that is spoilt; at 1/2, either direction fits
-_SHORTEST_ISLAND = 16  # steps between two gaps
+_SHORTEST_ISLAND, _LONGEST_LULL = 16, 256  # steps between two gaps
 _CREEP = 0.015  # of the typical speed; a pause may drift so fast
 _MATTERS = 0.02  # of the switches, or of the time
 
@@ -68,9 +69,10 @@ class InferredRotation:
         is_paused = self.posterior.pause > 0.5
         if self.is_coarse:
             # A stuck cell that flickers between two pixels takes steps, but it gets nowhere.
-            forward = np.where(self.goes_cw, -self.steps, self.steps)
-            forward[is_paused | (self.posterior.glitch > 0.5)] = np.nan
-            is_paused |= (running_mean(forward, _CROWD) < self.survey.slowest / 4) & ~np.isnan(forward)
+            forward = self._forward(slice(None))
+            is_paused |= (running_mean(forward, _CROWD) < self.survey.slowest / 4) & ~np.isnan(
+                forward
+            )
         return is_paused
 
     @cached_property
@@ -100,8 +102,22 @@ class InferredRotation:
             for reason, own in ((PAUSE, is_cut), (SLOW, is_slow)):
                 cuts += [(a, b, reason) for a, b in self._in_frames(self._pauses[own])]
         islands = runs(outside(cuts, self.speed.values.size)).tolist() if cuts else []
-        shortest = _SHORTEST_ISLAND * self.window
-        return cuts + [(a, b, "too short to tell") for a, b in islands if b - a < shortest]
+        return cuts + [(a, b, UNCLEAR) for a, b in islands if not self._is_clear(a, b)]
+
+    def _is_clear(self, first: int, stop: int) -> bool:
+        """Whether the frames between two gaps hold rotation, rather than a lull in the noise."""
+        own = slice(first // self.window, stop // self.window)
+        if own.stop - own.start > _LONGEST_LULL:
+            return True
+        forward = self._forward(own)
+        forward = forward[~np.isnan(forward)].astype(float)
+        return forward.size >= _SHORTEST_ISLAND and bool(forward.mean() > forward.std())
+
+    def _forward(self, own: slice) -> Speeds:
+        """The steps along the direction that was found; NaN for pauses and glitches."""
+        forward = np.where(self.goes_cw[own], -self.steps[own], self.steps[own])
+        forward[self.posterior.pause[own] + self.posterior.glitch[own] > 0.5] = np.nan
+        return forward
 
     def _go_backwards(self, is_long: Flags) -> Flags:
         """A pause goes nowhere. One that goes backwards is a state too slow for the ladder.
