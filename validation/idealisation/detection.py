@@ -89,7 +89,7 @@ def _by_model(speed: Speed, signal: Signal, cuts: list[Cut], options: ReadOption
     steady = rotation.steady()
     signal = replace(signal, levels=rotation.levels, steady=steady, window=scale.window)
     if is_plain:
-        low, high = (_THRESHOLD * level for level in rotation.model.slowest())
+        low, high = (_THRESHOLD * level for level in rotation.model.steps.slowest())
         window = options.window or quality.window_for(rotation, _SIGNAL_TO_NOISE)
         return _by_thresholds(signal, np.isnan(steady), (low, high), window, transit)
     p_cw = np.where(is_kept, rotation.per_frame(rotation.posterior.cw), np.float32("nan"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from renewal.arguments import Floats
 from validation.idealisation.frames import Unusable, edges_of, runs
 from validation.idealisation.rotation import Speeds
 from validation.io.table import Flags
@@ -23,12 +24,12 @@ def hysteresis(values: Speeds, low: float, high: float, window: int) -> Flags:
     starts = crossings[np.searchsorted(crossings, beyond[arrivals], "right") - 1]
     edges, is_low = np.concatenate(([0], starts[1:], [means.size])), is_low[arrivals]
     # Between unequal levels the mean crosses early or late; the frames themselves do not.
-    before, after = (np.where(own, *np.float32([low, high])) for own in (is_low[:-1], is_low[1:]))
-    date_switches(values, edges, before, after, window)
+    levels = np.where(is_low, np.float32(low), np.float32(high))
+    date_switches(values, edges, levels[:-1], levels[1:], window)
     return np.repeat(is_low, np.diff(edges))
 
 
-def pauses_between(means: Speeds, low: float, high: float, longest: float) -> list[list[int]]:
+def pauses_between(means: Floats, low: float, high: float, longest: float) -> list[list[int]]:
     """The first frame and the stop of each stay between the thresholds of over `longest` frames."""
     stays = runs((means >= low) & (means <= high))
     return list(stays[stays[:, 1] - stays[:, 0] > longest].tolist())

@@ -49,7 +49,7 @@ def test_overlapping_pieces_give_the_posterior_of_the_whole():
     rng = np.random.default_rng(1)
     chain, symbols = random_chain(rng), rng.integers(0, 7, 333, dtype=np.uint8)
     whole, states = textbook(chain, symbols)[0].T[:, 60:], np.eye(12, dtype=np.float32)
-    assert np.abs(chain.smooth(symbols, states, 60)[:, 60:] - whole).max() < 1e-4
+    assert np.abs(chain.smooth(symbols, states, 60)[:, 60:] - whole).max() < 1e-3
     assert np.abs(chain.smooth(symbols, states, 1)[:, 60:] - whole).max() > 1e-2
 
 

@@ -40,7 +40,7 @@ class InferredRotation:
         # The steps are those of an angle, and large enough to wrap round.
         self.is_coarse = bool(speed.limit) and self.window == 1
         self.model = RotationModel(survey, speed.limit if self.is_coarse else None)
-        self.symbols = self.model.symbols(self.steps)
+        self.symbols = self.model.steps.symbols(self.steps)
         self.posterior = self.model.fit(self.symbols)
         self.goes_cw = self.posterior.cw > 0.5
         self._edges = edges_of(self.goes_cw)
@@ -81,7 +81,7 @@ class InferredRotation:
         known = self.posterior
         turns = (known.lost <= _MAYBE_LOST) & (known.pause <= 0.5) & ~np.isnan(self.steps)
         is_spoilt = turns & (self._is_lost | (known.glitch > 0.5))
-        return np.count_nonzero(is_spoilt) / max(np.count_nonzero(turns), 1)
+        return int(is_spoilt.sum()) / max(int(turns.sum()), 1)
 
     @cached_property
     def lost(self) -> list[Cut]:

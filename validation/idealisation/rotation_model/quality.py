@@ -18,7 +18,8 @@ from validation.idealisation.rotation_model.inference import (
     InferredRotation,
     why_lost,
 )
-from validation.idealisation.rotation_model.model import CCW, CW, FASTEST
+from validation.idealisation.rotation_model.model import CCW, CW
+from validation.idealisation.rotation_model.steps import FASTEST
 from validation.io.table import Flags
 
 _MISSED = 0.1  # of the dwell times that are just as long as the resolution

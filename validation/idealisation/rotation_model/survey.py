@@ -76,7 +76,7 @@ def survey(speed: Speed, window: int | None = None) -> Survey | None:
 
 
 def _without_mark(speeds: Speeds) -> Speeds:
-    """One huge value that recurs in a noisy trace, such as -999, is a tracker's mark for no cell."""
+    """A huge value that recurs in a noisy trace, such as -999, is a tracker's mark for no cell."""
     sample = speeds[:: speeds.size // _MOST_FRAMES + 1]
     sample = sample[~np.isnan(sample)]
     mark = sample[np.argmax(np.abs(sample))] if sample.size else np.nan

@@ -70,7 +70,7 @@ def _tail(residuals: Floats, outwards: int) -> Tail:
         values = np.append(values, -values)
     squares = values**2 / max(float(values @ values) / max(values.size, 1), 1e-300)
     skewness = _skewness(values)
-    kurtosis = max(squares @ squares / max(values.size, 1) - 3, 0)
+    kurtosis = max(float(squares @ squares) / max(values.size, 1) - 3, 0.0)
     departure = skewness**2 / 6 + kurtosis**2 / 24
     if departure < max(_NEGLIGIBLE_TAIL, _SIGNIFICANT_TAIL / residuals.size):
         return Tail()
