@@ -17,7 +17,7 @@ from renewal.families.shapes import Range, rate_range
 from renewal.numerics.panels import blocks
 
 # A fit needs a finite mean, since its likelihood is that of a stationary process.
-LEAST_FITTED_EXPONENT = 1.01
+_LEAST_FITTED_EXPONENT = 1.01
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class PowerLaw(Parametric):
     @staticmethod
     def _ranges(sample: DwellSample) -> list[Range]:
         low, high, _ = rate_range(sample)
-        return [Range(LEAST_FITTED_EXPONENT, 1e3), Range(1 / high, 10 / low)]
+        return [Range(_LEAST_FITTED_EXPONENT, 1e3), Range(1 / high, 10 / low)]
 
     @classmethod
     def _time_scale(cls, *values: Floats) -> Floats:

@@ -82,7 +82,7 @@ class Quadrature:
     def _quantiles(self) -> Floats:
         with np.errstate(over="ignore"):
             times = np.minimum(self.inverse(_LEVELS), LONGEST)
-        start, end = self.cumulative(np.array([0.0, times[-1]]))
+        start, end = self.cumulative(np.array([0.0, np.nextafter(times[-1], math.inf)]))
         if not abs(start) < 1e-12:
             raise InputError(f"the cumulative propensity is {start:g} at t = 0; it must start at 0")
         if not end > 25:
