@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +20,12 @@ from renewal import InputError
 from renewal.arguments import Floats
 from validation.fitting.likelihoods.expected_power import bin_edges
 
-_TAPERS = {"hann": np.hanning, "hamming": np.hamming, "blackman": np.blackman, "boxcar": np.ones}
+_TAPERS: dict[str, Callable[[int], Floats]] = {
+    "hann": np.hanning,
+    "hamming": np.hamming,
+    "blackman": np.blackman,
+    "boxcar": np.ones,
+}
 WINDOWS = ("auto", "none", *_TAPERS)
 # In rows of the table: how far a window leaks, and up to where its smoothing can matter.
 _LEAKAGE, _SMOOTHED = 128, 512
