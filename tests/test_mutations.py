@@ -54,14 +54,14 @@ MUTATIONS = [
         "validation/fitting/likelihoods/dwell_times.py",
         "for weights in (self.ended, None, part)",
         "for weights in (self.ended, self.ended, 0 * part)",
-        "test_records.py::test_short_traces_give_the_same_law_because_censored_intervals_count",
+        "test_records.py::test_short_traces_give_the_same_law_because_censored_dwell_times_count",
     ),
     Mutation(
         "censored dwell times dropped from the survival curve",
         "validation/estimates/survival.py",
         "chosen = dwells.start_seen &",
         "chosen = dwells.start_seen & dwells.end_seen &",
-        "test_records.py::test_short_traces_give_the_same_law_because_censored_intervals_count",
+        "test_records.py::test_short_traces_give_the_same_law_because_censored_dwell_times_count",
     ),
 ]
 

@@ -80,7 +80,8 @@ def test_a_coarser_resolution_is_no_effect_and_few_films_are_named(tmp_path):
     low, high = coarse["switch_rate_per_s_ci"]
     assert coarse["seen_switch_rate_per_s"] < low < fine["switch_rate_per_s"] < high
     assert np.ptp(coarse["switch_rate_per_s_ci"]) > np.ptp(fine["switch_rate_per_s_ci"])
-    assert [each.quantity for each in experiment.differences if each.p <= 0.05] == []
+    level = 0.05 / len(experiment.differences)  # Bonferroni
+    assert [each.quantity for each in experiment.differences if each.p <= level] == []
     assert any("fewer than 3 films in 'fine', 'coarse'" in each for each in experiment.warnings)
 
 

@@ -157,7 +157,7 @@ def test_a_flickering_trace_is_left_out_or_marked_as_unresolved():
     _, flickering = from_angle([filmed(Cell(), 60)[1], angle]).traces
     assert not flickering.used
     assert "too often" in flickering.reason
-    with pytest.warns(ResultWarning, match="not to be trusted"):
+    with pytest.warns(ResultWarning, match="do not rely on the single dwell times"):
         assert not from_angle(angle).traces[0].signal.resolved
 
 

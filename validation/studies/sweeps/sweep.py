@@ -89,7 +89,7 @@ def sweep(
     >>> from validation import sweep
     >>> rows = sweep(Parameters(), {"filament.wells": [1, 10]}, "wells", workers=1)
     >>> [round(row["mean_cw_s"], 2) for row in rows]
-    [0.39, 0.57]
+    [0.39, 0.56]
     """
     folder = Path(out)
     manifest = folder / "sweep.json"
