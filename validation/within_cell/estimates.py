@@ -20,6 +20,7 @@ from validation.fitting.optimiser import Optimum, Solution
 from validation.fitting.quantity import NOT_IDENTIFIED
 from validation.fitting.summary import summarise
 from validation.within_cell import uncertainty
+from validation.within_cell.likelihood import Filtered
 from validation.within_cell.optimiser import MixedSolution
 from validation.within_cell.result import CellEstimate
 
@@ -146,9 +147,26 @@ class Estimates:
         cw, ccw = (amplitudes * math.copysign(1, amplitudes[0])).tolist()
         return self._around(math.sqrt(square / 2), error), time, (cw, ccw)
 
+    def _while_watched(self) -> tuple[Filtered, Floats]:
+        """Each cell's time scales with its modulation's mean over the trace, and their variances.
+
+        A short film cannot tell that mean from a lasting difference, and it is what a lab sees.
+        """
+        solution = self._solution
+        cw, ccw, rate = solution.effects[3:]
+        if not rate:
+            return solution.filtered, solution.effects[:2]
+        table = self._dwells.table
+        span = rate * float(np.median(table.by_cell(table.duration).sum(axis=1)))
+        variance_of_mean = 2 * (span + math.expm1(-span)) / span**2
+        spread = solution.effects[:3] + variance_of_mean * np.array([cw**2, ccw**2, cw * ccw])
+        rows = self._model.rows(solution.x[None])
+        steady = rows._replace(effects=np.append(spread, np.zeros(3))[None])
+        return self._model.likelihood(steady), spread[:2]
+
     def cells(self, typical: Fit) -> tuple[CellEstimate, ...]:
         """As far as a cell is drawn towards the typical one, it shares that one's error."""
-        filtered, spreads = self._solution.filtered, self._solution.effects[:2]
+        filtered, spreads = self._while_watched()
         variances, covariances = filtered.scale_variances[:, :2], filtered.scale_variances[:, 2]
         drawn = np.minimum((variances + 1e-12) / (spreads + 1e-12), 1)
         variances = np.maximum(variances, 0) + (drawn * self._log_errors[0]) ** 2

@@ -33,7 +33,10 @@ _OF_FIT = ("modulation_sd", "modulation_time", "low_frequency_power")
 
 @dataclass(frozen=True)
 class CellEstimate:
-    """One cell's true mean dwell times and bias, drawn towards the typical cell's if it has few."""
+    """One cell's true mean dwell times and bias, over the time that it was watched.
+
+    With few switches they are drawn towards the typical cell's.
+    """
 
     trace: str
     n_switches: int

@@ -189,6 +189,17 @@ def test_a_modulation_explains_the_power_at_low_frequency():
     assert integrate.trapezoid(found.psd(frequency), frequency) == pytest.approx(0.25, rel=0.01)
 
 
+def test_a_cells_own_bias_includes_its_modulation():
+    """The cells are alike, but a film lasts too briefly for their wandering to average out."""
+    record = cases.modulated(unlike(REGULAR, n=30, spread=0)[0], 0.5, 60, np.random.default_rng(1))
+    found = fit_within_cell(record, shape="gamma", **QUICK)
+    seen = np.array([record.select([cell.trace]).cw_bias for cell in found.cells])
+    own = np.array([cell.cw_bias.value for cell in found.cells])
+    error = 0.25 * 0.5 * np.sqrt(4 / min(cell.n_switches for cell in found.cells))
+    assert found.modulation_sd and np.std(own - seen) < error
+    assert np.std(seen) > 3 * error  # One bias for all would not pass.
+
+
 def test_a_modulated_poissonian_cell_is_called_poissonian():
     rng = np.random.default_rng(0)
     record = cases.modulated(POISSON.sample(4000, rng), 0.5, 60, rng)
