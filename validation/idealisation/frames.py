@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from renewal import Segment
 from validation.io.columns.clock import Clock
@@ -15,6 +17,8 @@ from validation.io.trace_dwells import TraceDwells
 # Frames that are not used: the first, the one after the last, and the reason.
 Cut = tuple[int, int, str]
 MISSING, PAUSE, SLOW = "missing samples", "pause", "slow rotation"
+TOO_OFTEN = "it reverses too often to be told from noise"
+_MOST_FRAMES, _FAR = 2**16, 3
 
 
 class Unusable(Exception):
@@ -50,6 +54,24 @@ def outside(cuts: Sequence[Cut], n_frames: int) -> Flags:
     for first, stop, _ in cuts:
         is_kept[first:stop] = False
     return is_kept
+
+
+def missing_code(values: NDArray[Any], centre: float | None = None) -> tuple[float, float] | None:
+    """A value such as -999 that recurs exactly in a noisy trace, far from all the others.
+
+    With it comes its distance from the `centre`, by default the median, over the others' reach.
+    """
+    sample = values[:: values.size // _MOST_FRAMES + 1]
+    sample = sample[~np.isnan(sample)]
+    if not sample.size:
+        return None
+    offsets = np.abs(sample - (np.median(sample) if centre is None else centre))
+    code = sample[np.argmax(offsets)]
+    others = sample[sample != code]
+    if not 1 < others.size < sample.size - 1 or np.mean(others[1:] == others[:-1]) > 0.5:
+        return None
+    distance = float(offsets.max() / max(np.quantile(offsets[sample != code], 0.99), 1e-30))
+    return (float(code), distance) if distance > _FAR else None
 
 
 def from_states(name: str, states: Floats, clock: Clock) -> TraceDwells:

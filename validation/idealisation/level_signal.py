@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from renewal import ResultWarning
-from validation.idealisation.frames import MISSING, cuts_of, dwells_of_frames
+from validation.idealisation.frames import MISSING, cuts_of, dwells_of_frames, missing_code
 from validation.idealisation.third_level import find_third_level
 from validation.idealisation.trace_model.scaled_trace import RawTrace, Values, joined
 from validation.io.columns.clock import Clock
@@ -34,6 +34,9 @@ COARSE = 0.2
 _ONE_LEVEL = "it shows no two levels: noise about one level explains it as well"
 _THIRD_LEVEL = "third level"
 _MOST_SPEED_RATIO, _FEWEST_FRAMES_OF_ROTATION = 10, 5
+# Unresolved traces with under this share of the others' switches are not worth a change of method.
+_FEW_SWITCHES = 0.05
+_UNMISTAKABLE = 100  # times the scatter of a signal: no level lies so far from the other
 _THRESHOLD = 0.4  # of the way from the middle to a level
 
 
@@ -48,13 +51,16 @@ class ModelledSignal(Signal):
 def idealise_levels(
     found: Sequence[TraceDwells], options: ReadOptions, guesses: list[str]
 ) -> list[TraceDwells]:
-    """Find the switches of level signals, or of noisy speeds if no trace can do without that."""
+    """Find the switches of level signals, and of the speeds that were refused as too noisy.
+
+    Those are the fastest cells of an experiment, so leaving them out would bias it.
+    """
+    found = [_without_missing_code(trace, guesses) for trace in found]
     result = list(found)
     signals = {
         i: t.signal for i, t in enumerate(found) if t.signal and t.signal.quantity == "level"
     }
-    if not signals and all(trace.refusal for trace in found):
-        signals = {i: t.signal for i, t in enumerate(found) if t.signal and t.too_noisy}
+    signals = signals or {i: t.signal for i, t in enumerate(found) if t.signal and t.too_noisy}
     if not signals:
         return result
     if options.thresholds:
@@ -84,7 +90,19 @@ def idealise_levels(
         _warn_of_a_common_third_level(list(raw.values()))
     means = np.median([levels[0].means for levels in all_levels if levels], axis=0)
     markov = choose_noise(list(raw.values()), means, options.window)
-    idealised = _idealise([found[i] for i in raw], list(raw.values()), markov, options)
+    idealised = _idealise([found[i] for i in raw], list(raw.values()), markov)
+    if not all(trace.signal and trace.signal.resolved for trace in idealised):
+        others = _switches([trace for trace in found if not trace.refusal])
+        if not are_levels and _switches(idealised) < _FEW_SWITCHES * others:
+            return result
+        warnings.warn(
+            f"{f'in {len(raw)} trace(s) ' * (len(raw) < len(found))}the noise hides any dwell time "
+            f"under about {np.median(markov.detection_times(RESOLVING)):.2g} s, and so too many of "
+            "them: do not rely on the single dwell times. Only a fit of the raw trace measures "
+            "them (--method trace; in Python, give `fit` the result of `read_recording`)",
+            ResultWarning,
+            stacklevel=3,
+        )
     for i, trace in zip(raw, idealised, strict=True):
         if options.given().get("detector") == "hysteresis":
             trace = _by_hysteresis(found[i], trace, options)
@@ -98,6 +116,25 @@ def idealise_levels(
             "those of the others."
         )
     return result
+
+
+def _switches(traces: Sequence[TraceDwells]) -> int:
+    return sum(segment.n_switches for trace in traces for segment in trace.segments)
+
+
+def _without_missing_code(trace: TraceDwells, guesses: list[str]) -> TraceDwells:
+    """A level without noise looks like such a code, but the rest then has only one level."""
+    signal = trace.signal
+    if not (signal and signal.quantity == "level" and (found := missing_code(signal.values))):
+        return trace
+    from validation.idealisation.trace_model.two_levels import find_two_levels
+
+    code, distance = found
+    values = np.where(signal.values == code, np.nan, signal.values)
+    if distance < _UNMISTAKABLE and not find_two_levels(values, signal.frame_interval):
+        return trace
+    guesses.append(f"The value {code:g} recurs far from all others, and marks a missing sample.")
+    return replace(trace, signal=replace(signal, values=values))
 
 
 def _is_rotation(two: TwoLevels, frame_interval: float) -> bool:
@@ -135,7 +172,7 @@ def _warn_of_a_common_third_level(traces: Sequence[RawTrace]) -> None:
 
 
 def _idealise(
-    found: Sequence[TraceDwells], raw: Sequence[RawTrace], markov: MarkovFit, options: ReadOptions
+    found: Sequence[TraceDwells], raw: Sequence[RawTrace], markov: MarkovFit
 ) -> list[TraceDwells]:
     from validation.idealisation.trace_model.two_levels import in_signal_units
 
@@ -144,14 +181,6 @@ def _idealise(
     resolved = bool(
         np.median(needed) < COARSE * typical or np.median(needed) < raw[0].frame_interval
     )
-    if not resolved:
-        warnings.warn(
-            f"the noise hides any dwell time under about {np.median(needed):.2g} s, and so too "
-            "many of them: do not rely on the single dwell times. Only a fit of the raw trace "
-            "measures them (--method trace; in Python, give `fit` the result of `read_recording`)",
-            ResultWarning,
-            stacklevel=4,
-        )
     chances, idealised = markov.in_full(raw).chance_of_cw(at), []
     for trace, own, p_cw, time, parameters in zip(found, raw, chances, needed, at.own, strict=True):
         assert trace.signal

@@ -12,12 +12,14 @@ from typing import Any
 
 from renewal import InputError, Record, ResultWarning, Segment
 from validation.estimates.instrument import impose_dead_time
+from validation.idealisation.frames import TOO_OFTEN
 from validation.io.columns.states import Labels
-from validation.io.options import ReadOptions
+from validation.io.options import ReadOptions, listing
 from validation.io.recording import Recording, Trace, segments_by_trace, typical_dead_time
 from validation.io.trace_dwells import TraceDwells
 
 _SAME_RATE = 1e-3
+_FEW_TRACES = 0.05
 _MOST_NAMED = 5  # traces in one warning
 
 
@@ -40,6 +42,7 @@ def pool(
         if any(trace.signal and trace.signal.resolved and trace.resolution for trace in used):
             _warn_if_coarse(record)
     _warn_of_traces(used)
+    _warn_if_selected(found, len(used))
     segments = segments_by_trace(record) if record else {}
     dead_times = {name: own.dead_time for name, own in record.resolutions.items()} if record else {}
     traces = tuple(_account(t, segments.get(t.name, ()), dead_times.get(t.name)) for t in found)
@@ -150,6 +153,16 @@ def _warn_if_coarse(record: Record) -> None:
             f"the time resolution, {unseen / record.n_switches:.3g} s, is {share:.0%} of the mean "
             "dwell time. Shorter ones cannot be seen, so what a fit says of them, and of the true "
             "means, rests on the shape that it assumes"
+        )
+
+
+def _warn_if_selected(found: Sequence[TraceDwells], used: int) -> None:
+    fast = [trace.name for trace in found if trace.refusal == TOO_OFTEN]
+    if used and len(fast) > _FEW_TRACES * used:
+        _warn(
+            f"{len(fast)} of {len(found)} traces reverse too often to be told from noise, and "
+            f"were left out: {listing(fast, _MOST_NAMED)}. If they are real cells, they are the "
+            "fastest, and the rest give means that are too long. Look at their traces"
         )
 
 

@@ -152,13 +152,15 @@ def test_a_useless_trace_is_left_out_with_its_reason(name):
     assert recording.record.segments == from_angle(good).record.segments
 
 
-def test_a_flickering_trace_is_left_out_or_marked_as_unresolved():
+@pytest.mark.slow
+def test_a_flickering_trace_is_marked_as_unresolved_or_left_out_if_it_hardly_counts():
     angle = filmed(Cell(5, 2), 3000, mean_cw=0.2, mean_ccw=0.2)[1]
-    _, flickering = from_angle([filmed(Cell(), 60)[1], angle]).traces
+    for traces in [angle], [angle, filmed(Cell(), 60)[1]]:
+        with pytest.warns(ResultWarning, match="do not rely on the single dwell times"):
+            assert not from_angle(traces).traces[0].signal.resolved
+    flickering, *_ = from_angle([angle, *[filmed(Cell(), 3000)[1]] * 21]).traces
     assert not flickering.used
     assert "too often" in flickering.reason
-    with pytest.warns(ResultWarning, match="do not rely on the single dwell times"):
-        assert not from_angle(angle).traces[0].signal.resolved
 
 
 @pytest.mark.parametrize("width", [0, 2, 8, 30])

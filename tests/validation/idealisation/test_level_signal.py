@@ -1,10 +1,11 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from renewal import Exponential, InputError, ResultWarning, TwoState
+from renewal import Exponential, Gamma, InputError, ResultWarning, TwoState
 from validation import fit, read_recording
 from validation.studies.calibration.parts.traces import film
 
@@ -128,3 +129,40 @@ def test_the_riboswitch_hops_between_two_levels_and_rests_at_one(outside_data):
     assert hopping.traces[0].signal.levels == pytest.approx((666, 672), abs=0.6)
     quiet = read_recording(folder / "riboswitch-quiet.csv", signal="level", fps=1e4)
     assert not quiet.traces[0].used
+
+
+@pytest.mark.parametrize("code", [-999, 0])
+def test_a_code_for_missing_samples_is_no_level(code):
+    clean, noisy = signal()
+    values = np.where(np.arange(clean.size) % 1000 < 80, code, 20 + noisy)
+    recording = read_level(values)
+    assert recording.traces[0].signal.levels == pytest.approx([19, 21], abs=0.05)
+    assert any("missing sample" in guess for guess in recording.guesses)
+
+
+def test_a_level_without_noise_is_no_code():
+    clean, noisy = signal()
+    record = read_level(np.where(clean < 0, 0, 2 + noisy)).record
+    assert record.cw_bias == pytest.approx(np.mean(clean < 0), abs=0.01)
+
+
+@pytest.mark.parametrize(("fast", "noise", "method"), [(0.15, 0.3, "dwells"), (0.2, 1, "trace")])
+def test_fast_cells_are_kept_beside_slow_ones(fast, noise, method):
+    rng, means = np.random.default_rng(0), [fast, fast, 1, 1]
+    cells = [film(TwoState(*[Gamma(3, 3 / m)] * 2), int(110 / m), FPS, rng)[:5000] for m in means]
+    speeds = [cell + noise * rng.standard_normal(cell.size) for cell in cells]
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        recording = read_recording(speeds, signal="speed", fps=FPS)
+    assert all(trace.used for trace in recording.traces)
+    found = fit(recording, shape="exponential", symmetric=True, resamples=0)
+    # The shape is wrong for unlike cells, but the slow cells alone would give 1 s.
+    assert found.method == method and found.mean_cw.value < 0.5
+
+
+def test_leaving_out_the_fastest_cells_gets_a_warning():
+    rng = np.random.default_rng(0)
+    flicker = film(TwoState(Exponential(14), Exponential(14)), 1500, FPS, rng)
+    with pytest.warns(ResultWarning, match="they are the fastest"):
+        read_recording(
+            [signal(100)[1], flicker + rng.normal(0, 0.2, flicker.size)], signal="speed", fps=FPS
+        )

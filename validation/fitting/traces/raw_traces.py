@@ -41,8 +41,10 @@ def checked_recording(source: Record | Recording) -> Recording:
 
 def are_resolved(traces: Sequence[Trace]) -> bool:
     """False if the resolution is coarse, and noise rather than a slow reversal makes it so."""
-    if any(isinstance(trace.signal, ModelledSignal) for trace in traces):
-        return all(trace.signal.resolved for trace in traces if trace.signal)
+    if not all(trace.signal.resolved for trace in traces if trace.signal):
+        return False
+    if all(isinstance(trace.signal, ModelledSignal) for trace in traces):
+        return True
     watched = sum(_watched(trace) for trace in traces)
     if sum((trace.resolution or 0) * trace.n_switches for trace in traces) <= COARSE * watched:
         return True
@@ -67,7 +69,8 @@ def with_noise_model(
     from validation.idealisation.trace_model.noise_choice import choose_noise
 
     raw, signal = [_raw(trace) for trace in traces], traces[0].signal
-    if isinstance(signal, ModelledSignal) and (markov := signal.markov):
+    are_modelled = all(isinstance(trace.signal, ModelledSignal) for trace in traces)
+    if are_modelled and isinstance(signal, ModelledSignal) and (markov := signal.markov):
         is_same = len(markov.likelihood.traces) == len(raw)
         return raw, markov if is_same else fit_markov(raw, markov.noise, markov.means)
     record = recording.record

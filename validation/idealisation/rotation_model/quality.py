@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from validation.idealisation.frames import TooNoisy, Unusable, edges_of, frames_in
+from validation.idealisation.frames import TOO_OFTEN, TooNoisy, Unusable, edges_of, frames_in
 from validation.idealisation.kernels import running_mean, share_missed, time_reversals
 from validation.idealisation.rotation import Speed
 from validation.idealisation.rotation_model.inference import (
@@ -29,7 +29,6 @@ _MOST_TURNS = 6  # to tell the direction; a cell that is well tracked needs abou
 _LEAST_TRACKED, _MOST_GLITCHES, _RARE_GLITCHES = 0.15, 0.25, 0.005  # of the steps
 _FEW = 5  # switches, which say nothing of their statistics
 _PIECE, _MOST_PIECES = 1024, 32  # more steps add nothing to a share or a covariance
-_TOO_OFTEN = "it reverses too often to be told from noise"
 
 
 def never_steady(speed: Speed) -> Unusable:
@@ -64,7 +63,7 @@ def check_reversals(
     if rotation.is_coarse and turns > _MOST_TURNS:
         raise Unusable(f"{NOISE} in most of the trace")
     if n_switches > _FEW and resolution > _COARSEST * np.count_nonzero(is_kept) / n_switches:
-        raise TooNoisy(_TOO_OFTEN)
+        raise TooNoisy(TOO_OFTEN)
 
 
 def check_averaging(rotation: InferredRotation) -> None:
@@ -79,7 +78,7 @@ def check_averaging(rotation: InferredRotation) -> None:
         products = errors[2:] * errors[:-2]
         by_chance = 3 * products.std() / math.sqrt(products.size)
         if products.mean() > 0.35 * rotation.survey.typical**2 + by_chance:
-            raise TooNoisy(_TOO_OFTEN)
+            raise TooNoisy(TOO_OFTEN)
 
 
 def noise_resolution(rotation: InferredRotation) -> int:
@@ -134,7 +133,7 @@ def window_for(rotation: InferredRotation, signal_to_noise: float) -> int:
     while np.count_nonzero(running_mean(errors, window) < -1 / signal_to_noise) > most:
         window += 1 + window // 4
         if window > errors.size:
-            raise TooNoisy(_TOO_OFTEN)
+            raise TooNoisy(TOO_OFTEN)
     return window
 
 

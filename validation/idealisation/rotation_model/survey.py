@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from validation.idealisation.frames import missing_code
 from validation.idealisation.kernels import triangular_means
 from validation.idealisation.rotation import Speed, Speeds
 from validation.io.table import Floats
@@ -76,15 +77,9 @@ def survey(speed: Speed, window: int | None = None) -> Survey | None:
 
 
 def _without_mark(speeds: Speeds) -> Speeds:
-    """A huge value that recurs in a noisy trace, such as -999, is a tracker's mark for no cell."""
-    sample = speeds[:: speeds.size // _MOST_FRAMES + 1]
-    sample = sample[~np.isnan(sample)]
-    mark = sample[np.argmax(np.abs(sample))] if sample.size else np.nan
-    others = sample[sample != mark]
-    if not 1 < others.size < sample.size - 1 or np.mean(others[1:] == others[:-1]) > 0.5:
-        return speeds
-    is_mark = np.mean(np.abs(others) > abs(mark) / 3) < 0.01
-    return np.where(speeds == mark, np.float32("nan"), speeds) if is_mark else speeds
+    """A tracker's mark for no cell."""
+    found = missing_code(speeds, centre=0)
+    return np.where(speeds == found[0], np.float32("nan"), speeds) if found else speeds
 
 
 def _groups(speeds: Speeds, window: int) -> Floats:
