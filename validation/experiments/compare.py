@@ -219,7 +219,7 @@ def _read(
             raise InputError(f"in the condition {name!r}, {error}") from None
         if (used := sum(trace.used for trace in recording.traces)) < 2:
             reasons = {(t.reason or "").partition(":")[0] for t in recording.traces if not t.used}
-            left_out = f" (the others were left out as {listing(sorted(reasons))})" * bool(reasons)
+            left_out = f" (the others: {'; '.join(sorted(reasons))})" * bool(reasons)
             raise InputError(
                 f"the condition {name!r} has {'only one' if used else 'no'} usable cell of "
                 f"{len(recording.traces)}{left_out}; the scatter between cells needs two or more. "

@@ -3,6 +3,7 @@
 A dwell time is resolved with probability p = 1 - q, and the unresolved ones last s = E[t; missed]
 on average. Of the true switches, the share p_cw p_ccw / (1 - q_cw q_ccw) is seen. After a resolved
 CW dwell time, (s_ccw + q_ccw s_cw) / (1 - q_cw q_ccw) of unresolved time passes for CW.
+Nor is a switch seen within a dead time of either end of a segment, which matters between many gaps.
 """
 
 from __future__ import annotations
@@ -51,7 +52,7 @@ class Correction:
         either = p_cw + p_ccw - p_cw * p_ccw
         seen = p_cw * p_ccw / either
         gained = p_cw * (s_ccw + (1 - p_ccw) * s_cw) / either - s_cw
-        factor = np.minimum(1 / seen, LARGEST_FACTOR)
+        factor = np.minimum(1 / (seen * _sighted_shares(record)), LARGEST_FACTOR)
         return cls(factor, -gained * factor / 2, limited | (factor == LARGEST_FACTOR))
 
     def __call__(self, seen: Tally) -> Tally:
@@ -59,6 +60,19 @@ class Correction:
         return Tally(
             seen.watched, np.clip(cw, 0, seen.watched), self.switches[:, None] * seen.switches
         )
+
+
+def _sighted_shares(record: Record) -> Floats:
+    """Of each cell's time watched, the share in which a switch could have shown."""
+    limits = record.resolutions
+    sums = {trace: np.zeros(2) for trace in limits}
+    for segment in record.segments:
+        dead, frame = limits[segment.trace]
+        open_ends = 2 - segment.starts_at_switch - segment.ends_at_switch
+        blind = open_ends * max(dead * (record.short_dwells == "merged"), (frame or 0) / 2)
+        sums[segment.trace] += max(segment.duration - blind, 0), segment.duration
+    sighted, watched = np.array(list(sums.values())).T
+    return np.maximum(sighted / watched, 1e-9)
 
 
 def _resolved(distribution: Propensity, scale: Floats, cut: Floats) -> tuple[Floats, Floats]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from renewal import InputError, ResultWarning
 from validation.io.formats.registry import read_columns
+from validation.io.headers import words
 from validation.io.options import listing
 
 _STIMULUS = "stimulus_s"
@@ -67,7 +68,7 @@ def _locate(folder: Path, file: str) -> Path:
 
 
 def _stimuli(columns: dict[str, Any], name: str, rows: int) -> Any:
-    key = next((key for key in columns if key.strip().casefold() == _STIMULUS), None)
+    key = next((key for key in columns if "_".join(words(key)) == _STIMULUS), None)
     if key is None:
         # Taken for a dose, a misspelt one would leave the films unaligned without a word.
         for other in difflib.get_close_matches(_STIMULUS, map(str.casefold, columns), 1, 0.8):
@@ -88,14 +89,14 @@ def _stimuli(columns: dict[str, Any], name: str, rows: int) -> Any:
 
 
 def _numeric(columns: Mapping[str, Any], name: str) -> dict[str, Any]:
-    if words := [key for key, values in columns.items() if values.dtype.kind == "U"]:
+    if wordy := [key for key, values in columns.items() if values.dtype.kind == "U"]:
         warnings.warn(
-            f"the column(s) {listing(words)} of {name} are not used, because they hold words. To "
+            f"the column(s) {listing(wordy)} of {name} are not used, because they hold words. To "
             "plot against a column, give it plain numbers, with the unit in its name",
             ResultWarning,
             stacklevel=4,
         )
-    return {key: values for key, values in columns.items() if key not in words}
+    return {key: values for key, values in columns.items() if key not in wordy}
 
 
 def _check_files(paths: list[Path], name: str) -> None:

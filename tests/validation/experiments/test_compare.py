@@ -138,3 +138,19 @@ def test_aspartate_lowers_the_bias_of_real_cells_which_then_recovers(outside_dat
     )
     assert experiment.differences[0].ci[1] < -0.1
     assert experiment.conditions[1].drift["cw_bias"].contrast.ci[0] > 0
+
+
+@pytest.mark.slow
+def test_dropped_frames_are_no_effect(tmp_path):
+    rng, time = np.random.default_rng(0), np.arange(5000) / 50
+    switches = np.cumsum(rng.exponential(1, (12, 200)), axis=1)
+    states = np.array([np.searchsorted(each, time) % 2 for each in switches]).T
+    header = ",".join(["time_s", *(f"state {n}" for n in range(12))])
+    for name, share in ("whole", 0), ("holed", 0.1):
+        rows = np.c_[time, states][rng.random(time.size) >= share]
+        np.savetxt(tmp_path / f"{name}.csv", rows, "%g", ",", header=header, comments="")
+    films = manifest(tmp_path, "file,condition", ["whole.csv", "whole"], ["holed.csv", "holed"])
+    whole, holed = compare(films, shape="exponential", resolution=0.05).to_dict()["conditions"]
+    low, high = holed["switch_rate_per_s_ci"]
+    assert holed["seen_switch_rate_per_s"] < 0.7 * whole["seen_switch_rate_per_s"]
+    assert low < whole["switch_rate_per_s"] < high < 1.3 * low

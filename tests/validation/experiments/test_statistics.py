@@ -70,7 +70,7 @@ def test_flickers_far_below_the_dead_time_are_not_believed():
     record, model = Record(cells, dead_time=0.15), TwoState(Exponential(1), Exponential(1))
     correction = Correction.of(record, model, np.array([[0.005, 0.009], [5, 6]]))
     assert correction.limited.tolist() == [True, False]
-    assert correction.switches == pytest.approx([4, 1.056], abs=0.001)
+    assert correction.switches == pytest.approx([4, 1.056 * 24 / (24 - 2 * 0.15)], abs=0.001)
     assert correction(tally(record)).cw[:, 0] == pytest.approx([9, 9], abs=0.1)
 
 
