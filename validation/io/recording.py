@@ -285,10 +285,10 @@ class Recording:
         ]
         if len(names) > len(lines):
             lines.append(f"  and {len(names) - len(lines)} more")
+        if not all("--" in reason for reason in names):  # which then name their own flags
+            lines.append("If you expected some, check --signal and --columns, or set --threshold")
         return InputError(
-            f"there are no switches to fit in {len(self.traces)} trace(s):\n"
-            + "\n".join(lines)
-            + "\nIf you expected some, check --signal and --columns, or set --threshold"
+            f"there are no switches to fit in {len(self.traces)} trace(s):\n" + "\n".join(lines)
         )
 
     def __repr__(self) -> str:

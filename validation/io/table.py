@@ -143,7 +143,7 @@ class Table:
         """The distinct cells of a column as text, and each row's place among them or -1."""
         values = self.values[:, column]
         numbers, places = _distinct(values)
-        names = [f"{number + 0.0:.15g}" for number in numbers]
+        names = [f"{n + 0.0:.{17 if 1e15 <= abs(n) < 1e17 else 15}g}" for n in numbers]
         if self.codes is not None:
             rows, places = self.word_rows(column), places.astype(np.intp)
             codes = self.codes[rows, column]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from renewal import InputError, Record, Segment
+from renewal import InputError, Record, ResultWarning, Segment
 from validation import read, read_recording
 
 N = 6000
@@ -195,3 +195,19 @@ def test_cropping_keeps_whole_frames_and_needs_an_order():
     assert read(record, start=0.2, end=4.2).dwells.duration.tolist() == [0.5, 2, 1]
     with pytest.raises(InputError, match="in no order"):
         read({"state": ["CW", "CCW"], "duration_s": [1, 2], "count": [5, 7]}, end=3)
+
+
+def with_a_second_rate(fps, frames):
+    steps = np.r_[np.full(N - frames, 0.01), np.full(frames, 1 / fps)]
+    return {"time_s": np.cumsum(steps).round(6), "state": STATES}
+
+
+@pytest.mark.parametrize("frames", [2000, 2400, 2900])
+def test_a_rate_that_halves_is_not_taken_for_rounding(frames):
+    with pytest.raises(InputError, match="uneven"):
+        read(with_a_second_rate(50, frames))
+
+
+def test_a_smaller_change_of_rate_gets_a_warning():
+    with pytest.warns(ResultWarning, match="changes by 11%"):
+        read(with_a_second_rate(90, 3000))

@@ -330,3 +330,43 @@ def test_a_file_reads_as_its_columns_do(tmp_path, table, options, suffix):
     writers = {".csv": frame.to_csv, ".xlsx": frame.to_excel, ".parquet": frame.to_parquet}
     writers.get(suffix, lambda path: np.savez(path, **table))(path)
     assert read(path, **options).segments == read(table, **options).segments
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"count": np.rint(5 * DURATION + rng.random(N))},  # the turns made in each dwell time
+        {"Event": (STATE == "CW").astype(int)},
+        {"event": np.zeros(N)},
+    ],
+)
+def test_a_column_with_only_the_name_of_a_count_or_an_event_changes_nothing(extra):
+    assert read(PLAIN | extra) == read(PLAIN)
+
+
+@pytest.mark.parametrize("name", ["percent", "Probability", "share (%)"])
+def test_a_histogram_of_shares_stops_the_reading(name):
+    with pytest.raises(InputError, match="heights of a histogram"):
+        read(TALLY | {name: COUNTS / COUNTS.sum()})
+    assert read(PLAIN | {name: rng.random(N)}) == read(PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("ended_by", ("switch", "end")), ("note", ("ok", "bleached"))]
+)
+def test_words_for_how_a_dwell_time_ended_stop_the_reading(name, words):
+    with pytest.raises(InputError, match="may mark censored"):
+        read(PLAIN | {name: np.where(SEEN, *words)})
+
+
+@pytest.mark.parametrize(
+    ("names", "sign"),
+    [(["1.1", "1.2", "1.10"], "1.1 and 1.10"), ([f"2024030112000000{i}" for i in "123"], "digits")],
+)
+def test_names_that_are_one_number_get_a_warning(save, names, sign):
+    def table(cells):
+        return pd.DataFrame(PLAIN | {"cell": np.repeat(cells, N // 3)}).to_csv(index=False)
+
+    with pytest.warns(ResultWarning, match=sign):
+        read(save(table(names)))
+    assert len(read(save(table(["1.1", "1.2", "1.3"]))).traces) == 3

@@ -28,7 +28,11 @@ from validation.io.options import ReadOptions
 from validation.io.table import Flags, Ints
 
 _TICKS = YES_NO.keys() | {"x", "*", "+"}
-_STATUS = re.compile(r"\b(status|cens\w*|outcome|events?|flag|exclude\w*|valid|truncated)\b")
+_STATUS = re.compile(
+    r"\b(status|cens\w*|outcome|events?|flag|exclude\w*|valid|truncated|ended|ending|termina\w+|"
+    r"reason|cause|fate|(photo)?bleach\w*|lost)\b"
+)
+_SHARE = re.compile(r"\b(percent\w*|pct|prob\w*|fraction|share|proportion|density|pdf|freq\w*)\b|%")
 _STIMULUS = re.compile(r"\b(stim\w*|light|laser|led|flow|buffer|temp\w*)\b")
 _VALIDITY = re.compile(r"\b((in)?valid|lost|tracked|visib\w+|occluded|exclude\w*|good|bad|ok)\b")
 
@@ -121,7 +125,7 @@ def _doubt(layout: ColumnRoles, column: int, options: ReadOptions) -> str | None
     if _follows_state(layout, column) or not _changes_within_traces(layout, column).any():
         return None
     cells = spellings(table, column)
-    is_flag = cells <= _TICKS or (len(cells) <= 4 and _STATUS.search(phrase))
+    is_flag = cells <= _TICKS or (len(cells) <= 4 and _STATUS.search(" ".join([phrase, *cells])))
     if cells and is_flag and not (len(cells) > 2 and counts_rows(table, column)):
         return (
             "may mark censored dwell times. Give --roles {name}=event if 1 means that the end was "
@@ -129,6 +133,11 @@ def _doubt(layout: ColumnRoles, column: int, options: ReadOptions) -> str | None
         )
     if options.group_by is None and _divides_dwells(layout, column):
         return sorts
+    if _weighs_bins(layout, column):
+        return (
+            "looks like the heights of a histogram, which do not say how many dwell times there "
+            "were. Give the counts themselves, in a column `count`"
+        )
     if role != "index" and _could_count(layout, column):
         return "may count the dwell times of each row. If so, give --roles {name}=count"
     return None
@@ -192,6 +201,14 @@ def _divides_dwells(layout: ColumnRoles, column: int) -> bool:
     by_column = table.take(np.argsort(table.categories(column)[1], kind="stable"))
     by_trace = table.take(_rows_by_trace(layout)[0])
     return bool(by_trace.changes(state).mean() < 0.8 < by_column.changes(state).mean())
+
+
+def _weighs_bins(layout: ColumnRoles, column: int) -> bool:
+    table, durations = layout.table, _used_as(layout, "duration")
+    if layout.having("count") or durations is None or table.is_text(column):
+        return False
+    is_named = _SHARE.search(" ".join([*words(table.own_name(column)), table.name(column)]))
+    return bool(is_named) and is_tallied(table, durations)
 
 
 def _could_count(layout: ColumnRoles, column: int) -> bool:

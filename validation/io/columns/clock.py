@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from renewal import InputError
-from validation.io.columns.frames import comes_regularly, count_exactly, fit_frames
+from renewal import InputError, ResultWarning
+from validation.io.columns.frames import change_of_rate, comes_regularly, count_exactly, fit_frames
 from validation.io.headers import SECONDS, spell_unit, unit_factor
 from validation.io.limits import check_unpacked_size
 from validation.io.options import ReadOptions
 from validation.io.table import Floats, Ints, Table
 
 _USUAL_UNITS = ("s", "ms", "us", "min", "days")
-_RATE_TOLERANCE = 0.02
+_RATE_TOLERANCE, _STEADY_RATE = 0.02, 1.05
 _SLOWEST_UNSTATED_FRAME = 0.5
 
 
@@ -80,6 +81,14 @@ def find_clock(table: Table, column: int | None, options: ReadOptions, guesses: 
     if fitted.is_rounded:
         guesses.append(
             f"The times in column {table.name(column)!r} are rounded; a clock is fitted."
+        )
+    if (change := change_of_rate(times, fitted.counts)) > _STEADY_RATE:
+        warnings.warn(
+            f"{table.source}: the frame rate of column {table.name(column)!r} changes by "
+            f"{change - 1:.0%} along the trace, but one rate is used, so some dwell times are too "
+            "long and others too short. Split the file where the rate changes",
+            ResultWarning,
+            stacklevel=2,
         )
     frames = _place_on_frames(table, column, fitted.counts, rows)
     factor = _time_factor(table, column, fitted.step, options, guesses)

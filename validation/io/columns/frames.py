@@ -12,7 +12,7 @@ import numpy as np
 
 from validation.io.table import Flags, Floats
 
-_SAMPLE = 20_000
+_SAMPLE, _PARTS = 20_000, 6
 _WINDOW = 24  # stamps whose errors average out
 _LONGEST_BEAT = 200  # frames between double steps that still pass for rounding unasked
 
@@ -55,6 +55,22 @@ def count_exactly(steps: Floats) -> Frames:
     counts = np.maximum(np.rint(steps / step), 1)
     is_even = np.mean((counts > 1) | (np.abs(steps / step - counts) > 0.35)) <= 0.3
     return Frames(float(steps.sum() / counts.sum()), counts, bool(is_even))
+
+
+def change_of_rate(times: Floats, counts: Floats | None) -> float:
+    """The longest frame interval over the shortest, among some parts of a trace.
+
+    Medians keep out rounding, jitter and stalls. It is 1 for a trace too short to tell.
+    """
+    size = times.size // _PARTS
+    if size < _LONGEST_BEAT:
+        return 1.0
+    rows = np.arange(_PARTS)[:, None] * size + np.linspace(0, size // 2 - 1, 51).astype(int)
+    ends = rows + size // 2
+    frames = None if counts is None else np.append(0, np.cumsum(counts))
+    between = size // 2 if frames is None else frames[ends] - frames[rows]
+    intervals = np.median((times[ends] - times[rows]) / between, axis=1)
+    return float(intervals.max() / intervals.min()) if intervals.min() > 0 else 1.0
 
 
 def _grain(times: Floats, steps: Floats, expected: float | None) -> Floats:
@@ -109,7 +125,10 @@ def _is_rounding(steps: Floats, expected: float | None) -> bool:
         return bool(is_double.sum() <= 1.5 * (expected - 1) * is_double.size + 1)
     rarer = is_double if is_double.mean() < 0.5 else ~is_double
     is_nominal = expected is not None and is_double.mean() < 0.02
-    return not is_nominal and is_double.mean() > 1 / _LONGEST_BEAT and comes_regularly(rarer)
+    if is_nominal or is_double.mean() <= 1 / _LONGEST_BEAT or not comes_regularly(rarer):
+        return False
+    # Slips come all along. Steps of one kind that keep together are a change of the rate.
+    return bool(np.ptp(np.flatnonzero(rarer)) > 0.6 * rarer.size)
 
 
 def comes_regularly(marked: Flags) -> bool:

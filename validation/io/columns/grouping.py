@@ -10,7 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from renewal import InputError, ResultWarning
-from validation.io.columns.patterns import comes_in_blocks, counts_rows, ends_early, is_whole
+from validation.io.columns.patterns import (
+    comes_in_blocks,
+    counts_rows,
+    ends_early,
+    is_whole,
+    present,
+)
 from validation.io.headers import fold, words
 from validation.io.limits import check_trace_count
 from validation.io.options import listing
@@ -82,6 +88,8 @@ def split(table: Table, columns: Sequence[int], guesses: list[str]) -> list[Grou
     if not columns:
         return [Group(None, table, slice(None))]
     names, places = _label_rows(table, columns, guesses)
+    for column in columns:
+        _warn_of_lost_digits(table, column, places)
     check_trace_count(len(names), table.source)
     order = np.argsort(places, kind="stable")
     parts = np.split(order, np.cumsum(np.bincount(places))[:-1])
@@ -89,6 +97,25 @@ def split(table: Table, columns: Sequence[int], guesses: list[str]) -> list[Grou
         Group(names[places[rows[0]]], table.take(rows), rows)
         for rows in sorted(parts, key=lambda rows: rows[0])
     ]
+
+
+def _warn_of_lost_digits(table: Table, column: int, traces: Ints) -> None:
+    """Names that look like numbers are read as numbers, and two of them may then be one."""
+    numbers = present(table.values[:, column])
+    if numbers.size and np.abs(numbers).max() >= 2**53:
+        sign = "of over 15 digits lose their last ones"
+    elif numbers.size and not is_whole(table, column) and comes_in_blocks(table, column):
+        if np.count_nonzero(np.diff(traces)) == traces.max():  # no name comes back
+            return
+        sign = "such as 1.1 and 1.10 are one number"
+    else:
+        return
+    warnings.warn(
+        f"{table.source}: in column {table.name(column)!r}, names {sign}, so different traces may "
+        "have been joined. Put a letter before each name",
+        ResultWarning,
+        stacklevel=2,
+    )
 
 
 def _label_rows(table: Table, columns: Sequence[int], guesses: list[str]) -> tuple[list[str], Ints]:

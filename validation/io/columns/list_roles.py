@@ -21,6 +21,7 @@ from validation.io.table import Table
 _COUNT = re.compile(r"counts?|tally|occurrences|multiplicity|(n|num|number of) (events|dwells)")
 # Each of these is a count beside sorted durations, and may be anything elsewhere.
 _LIKE_A_COUNT = re.compile(r"n|num|number|freq|frequency|weights?|events?|observed")
+_FEW_ROWS = 5  # which may all be censored by chance
 
 
 def roles_in_a_list(
@@ -32,6 +33,10 @@ def roles_in_a_list(
     durations += [c for c, role in roles.items() if role is None and _is_timed(table, c)]
     is_histogram = bool(durations) and is_tallied(table, durations[0])
     found = {c: _mark(table, c, roles[c]) for c in free}
+    states = [c for c, role in roles.items() if role == "state"]
+    for column in free:
+        if found[column] == "event" and _censors_a_whole_state(table, column, states):
+            found[column] = "unclear"
     for column in free:
         if found[column] not in ("trace", "event") and is_named_like_a_count(table, column):
             found[column] = _count(
@@ -73,6 +78,15 @@ def _mark(table: Table, column: int, role: str | None) -> str | None:
     return role
 
 
+def _censors_a_whole_state(table: Table, column: int, states: Sequence[int]) -> bool:
+    """A column `event` that does is another name for the state, or a marker that was never set."""
+    names, marks = table.categories(column)
+    is_censored = np.array([*(YES_NO.get(fold(name)) is False for name in names), False])[marks]
+    sides = [np.zeros(marks.size), *(table.categories(state)[1] for state in states[:1])]
+    own = [side == value for side in sides for value in np.unique(side[side >= 0])]
+    return any(rows.sum() > _FEW_ROWS and np.array_equal(rows, is_censored) for rows in own)
+
+
 def _count(
     table: Table, column: int, durations: Sequence[int], is_histogram: bool, has_starts: bool
 ) -> str:
@@ -82,6 +96,7 @@ def _count(
         counts_rows(table, column)
         or np.all(values == 1)
         or any(_in_step(table, column, d) for d in durations)
+        or (not is_histogram and any(_grows_with(table, column, d) for d in durations))
     ):
         return "index"
     # Without the look of a histogram, a tally still has its rare durations.
@@ -104,6 +119,15 @@ def _in_step(table: Table, column: int, durations: int) -> bool:
     return ratios.size > 2 and bool(
         np.median(np.abs(ratios - np.median(ratios))) < 0.02 * np.median(ratios)
     )
+
+
+def _grows_with(table: Table, column: int, durations: int) -> bool:
+    """Whether it counts what accrues in a dwell time, as turns do. Long durations are rare."""
+    both = table.values[:, [column, durations]]
+    both = both[np.isfinite(both).all(axis=1)]
+    if len(both) < 10 or not np.ptp(both, axis=0).all():
+        return False
+    return bool(np.corrcoef(both.T).min() > max(0.5, 3 / len(both) ** 0.5))
 
 
 def _is_timed(table: Table, column: int) -> bool:

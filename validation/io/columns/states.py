@@ -83,9 +83,11 @@ def read_states(
                 remedy = "Give --labels as the file spells them, and if need be its --encoding"
             elif not options.labels:
                 remedy += "; --labels names the two states"
+            two = [repr(name) for key, name in spellings.items() if key in meanings]
+            first, second = two if len(two) == 2 and not options.labels else map(repr, labels)
             raise InputError(
-                f"{table.where(row, column)}: {third!r} is neither {labels[0]!r} nor "
-                f"{labels[1]!r}; the states are {listing(list(counts), 6)}. {remedy}"
+                f"{table.where(row, column)}: {third!r} is neither {first} nor "
+                f"{second}; the states are {listing(list(counts), 6)}. {remedy}"
             )
         lookup = [*(meanings[state_key(name)] for name in names), UNKNOWN]
         states.append(np.array(lookup, dtype=np.int8)[places])
