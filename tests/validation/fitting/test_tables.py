@@ -9,6 +9,7 @@ from validation import fit, fit_spectrum, sample_frames
 from validation.cli import main
 from validation.studies.calibration import cases
 from validation.studies.calibration.parts.spectrum_tables import pink_noise, sampled
+from validation.studies.calibration.parts.traces import film
 
 pytestmark = pytest.mark.slow
 
@@ -183,3 +184,17 @@ def test_unequal_states_in_a_noisy_table():
     found = fit_spectrum(*table, shape="exponential", **options)
     means = found.mean_cw.value, found.mean_ccw.value
     assert means == pytest.approx((1 / 6, 1 / 2), rel=4 / np.sqrt(SWITCHES / 2))
+
+
+def test_a_guessed_exposure_leaves_the_white_floor_open():
+    rng, floor = np.random.default_rng(0), 2 * 0.1**2 / 100
+    camera = (1 + film(cases.poisson(0.5), 3000, 100, rng)) / 2
+    table = signal.welch(camera + rng.normal(0, 0.1, camera.size), 100, nperseg=1024)
+    options = {"convention": "one-sided-hz", "frame_interval": 0.01, "shape": "exponential"}
+    guessed, snapshots, means = (
+        fit_spectrum(*table, symmetric=True, exposure=each, **options).parameters["noise.white"]
+        for each in (None, 0, 0.01)
+    )
+    assert guessed.status == "not identified" and guessed.ci[0] < floor < guessed.ci[1]
+    assert means.status == "free" and means.value == pytest.approx(floor, abs=np.ptp(means.ci))
+    assert snapshots.ci[1] < 0.8 * floor

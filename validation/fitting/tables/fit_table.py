@@ -21,7 +21,7 @@ from validation.fitting.optimiser import Solution, climb
 from validation.fitting.options import RESAMPLES, Progress, ShapeName, checked_shapes
 from validation.fitting.parameters import Bounds, Constraints
 from validation.fitting.problem import Problem
-from validation.fitting.quantity import Quantity
+from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
 from validation.fitting.residuals import Residuals, goodness_p
 from validation.fitting.result import Candidate, Fit
 from validation.fitting.summary import summarise
@@ -33,6 +33,7 @@ from validation.fitting.tables.scale_warnings import scale_warning, variance_rat
 NOISES = {"none": (), "white": ("white",), "pink": ("pink",), "both": ("white", "pink")}
 _NOISE_UNITS = {"white": "1/Hz", "pink": ""}
 _SIMULATIONS = 199
+_COARSE_FRAME = 0.1  # of the mean dwell time
 _MISFIT_LEVEL = 0.01
 
 
@@ -187,6 +188,8 @@ def fit_table(
         warnings=warnings,
     )
     parameters = {**fit.parameters, **dict(_noise_parameters(objective, solution, bootstrap))}
+    if _is_exposure_guessed(acquisition, objective.acquisition):
+        fit, parameters = _either_exposure(fit, parameters, objective.acquisition)
     level, names = objective.level(model), ("switching", *objective.noise)
     parts = dict(zip(names, objective.parts(model) / level, strict=True))
     guesses = list(_guesses(acquisition, objective.acquisition))
@@ -274,13 +277,40 @@ def _noise_parameters(
         yield f"noise.{name}", Quantity(float(rows[0]), ci, _NOISE_UNITS[name], status)
 
 
+def _is_exposure_guessed(given: Acquisition, used: Acquisition) -> bool:
+    return bool(used.frame) and given.exposure is None and given.low_pass is None
+
+
+def _either_exposure(
+    fit: Fit, parameters: dict[str, Quantity], used: Acquisition
+) -> tuple[Fit, dict[str, Quantity]]:
+    """A mean over the frame Δ lowers the aliased tail by 2Δ²/3T, as a lower white floor would."""
+    assert used.frame
+    means = fit.mean_cw.value, fit.mean_ccw.value
+    if (floor := parameters.get("noise.white")) and floor.ci:
+        shift = 2 * used.frame**2 / (3 * sum(means))
+        low, high = floor.ci
+        if shift > (high - low) / 2:
+            ci = (max(low - shift, 0), high) if used.exposure else (low, high + shift)
+            parameters = parameters | {"noise.white": replace(floor, ci=ci, status=NOT_IDENTIFIED)}
+    if used.frame > _COARSE_FRAME * min(means):
+        warning = (
+            f"a mean dwell time lasts only {min(means) / used.frame:.2g} frames, so the fit "
+            "depends on whether a frame is a snapshot or a mean, which the table hardly shows. "
+            "Give --exposure: 0, or the time in s"
+        )
+        fit = replace(fit, warnings=(*fit.warnings, warning))
+    return fit, parameters
+
+
 def _guesses(given: Acquisition, used: Acquisition) -> Iterator[str]:
     if given.window == "auto" and used.window != "none":
         yield "Neighbouring rows are correlated, as under Welch's Hann window (--window)."
     if used.frame and not given.frame:
         yield f"The table is aliased, as if sampled at {1 / used.frame:.4g} frames/s (--fps)."
-    if used.exposure != given.exposure:
-        yield "Each sample is the mean over its whole frame (--exposure)."
+    if _is_exposure_guessed(given, used):
+        kind = "the mean over its whole frame" if used.exposure else "a snapshot"
+        yield f"Each sample is {kind} (--exposure)."
 
 
 def _about_the_fit(goodness: float | None, options: Options) -> Iterator[str]:
