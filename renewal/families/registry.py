@@ -117,7 +117,7 @@ def shape_named(name: str) -> Shape:
     shape, values = _taken_apart(parsed, name)
     if symbols := [value for value in values if is_symbolic(value)]:
         raise InputError(
-            f"the shape {name!r} holds the symbol {symbols[0]}; a fit takes numbers, as starting "
+            f"the shape {name!r} has no number for {symbols[0]}; a fit takes numbers, as starting "
             f"values. Write {shape.name}, and fix those of {', '.join(shape.units)} that are known"
         )
     shape.typed = np.array(values, dtype=float)
@@ -164,6 +164,9 @@ def _parse(text: str, suffix: str = "") -> Shape | Propensity:
         if later.strip().lower().startswith("delay"):
             raise InputError(f"the shape is {text!r}; it may have only one delay. Add them up")
         return Delayed(_distribution(later, suffix), _value(delay))
+    if (plain := name.removeprefix("delayed-")) != name and plain in _BY_NAME:
+        delay, _, later = rest.partition(",")
+        return Delayed(_distribution(f"{plain}:{later}"), _value(delay))
     if name in _BY_NAME:
         family = _BY_NAME[name]
         if rest.count(",") != len(family._variables) - 1 or not rest:

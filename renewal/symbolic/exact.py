@@ -130,6 +130,8 @@ class Exact(Evaluated, Expr):
             if self.has(piece, real_part, power):
                 raise NoSeries
             return args[0]
+        if rule is sympy.exp:  # `solve` would go round in circles
+            return self
         return self.doit() if rule is sympy.erfc else None
 
     def _eval_simplify(self, **options: Any) -> Expr:

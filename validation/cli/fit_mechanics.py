@@ -40,5 +40,6 @@ def fit_mechanics(
         "parameters": fitted.parameters.to_dict(),
         **lab_content(fitted.parameters),
     }
-    lines = [str(fitted), *describe_lab(fitted.parameters), "", describe_recording(recording)]
+    lines = [str(fitted), *describe_lab(fitted.parameters)]
+    lines += ["", "The record that was fitted:", describe_recording(recording)]
     show_result(as_json, content, "\n".join(lines))

@@ -99,6 +99,7 @@ def test_two_named_states_share_no_symbol():
     [
         ("gamma:4,5", "gamma"),
         ("delay:0.3,gamma:4,5", "delayed-gamma"),
+        ("delayed-gamma:0.3,4,5", "delayed-gamma"),
         ("0:0.08,0.22:0.16,0.27:3", "linear:3"),
         ("0.3*exponential:20;0.7*exponential:1", "mixture:2"),
         ("0.3*exponential:20;0.7*gamma:4,5", "exponential+gamma"),
@@ -121,7 +122,11 @@ def test_typed_values_are_the_first_start():
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("gamma:4,k", "symbol k"), ("delay:1,0:1,1:2", "cannot be fitted"), ("a/b/c", "one of auto")],
+    [
+        ("gamma:4,k", "no number for k"),
+        ("delay:1,0:1,1:2", "cannot be fitted"),
+        ("a/b/c", "one of auto"),
+    ],
 )
 def test_a_fit_refuses_what_it_cannot_start_from(text, message):
     with pytest.raises(InputError, match=message):

@@ -99,6 +99,9 @@ def test_what_cannot_be_done_is_an_error(form):
         sympy.limit(form.omega**2 * form.S, form.omega, sympy.oo)
     with pytest.raises(NotImplementedError):
         sympy.solve(form.cw.mean - 1, k1)
+    gamma = derive(TwoState(Gamma(k0, k1), Gamma(k0, k1)))
+    with pytest.raises(NotImplementedError):
+        sympy.solve(gamma.S.subs({k0: 2, k1: 1}).diff(gamma.omega))
     with pytest.raises(InputError, match="use subs"):
         sympy.lambdify(k1, form.cw.mean)(2.0)
 
