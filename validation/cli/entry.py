@@ -100,6 +100,9 @@ def _own_process(words: Sequence[str]) -> Iterator[None]:
     # Imports make a million lasting objects, which the collector would search again and again.
     gc.set_threshold(50_000, 20, 100)
     os.environ["MPLBACKEND"] = "agg"
+    # The matrices are small, and BLAS's waiting threads would take the cores from our own.
+    for library in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS":
+        os.environ.setdefault(library, "1")
     with ExitStack() as stack:
         if _REPORTING & set(words[:1]) and not _ALONE.search(" ".join(words)):
             from validation.report import second_core
