@@ -29,7 +29,7 @@ def seconds(angles):
     validation.read_recording(angles, signal="angle", fps=31.25, unit="rad", traces="rows")
     return time.process_time() - start
 seconds(angles[:, :3600])
-best = min(seconds(angles) for _ in range(3 if angles.size < 2e6 else 1))
+best = min(seconds(angles) for _ in range(3))
 try:  # ru_maxrss may be the parent's on Linux
     peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 except OSError:

@@ -20,6 +20,7 @@ from validation.fitting.parameters import Slot
 from validation.fitting.quantity import NOT_IDENTIFIED, Quantity
 from validation.fitting.result import Fit
 
+STATES_MAY_SWAP = "which distribution belongs to which state is not identified"
 _MOST_HIDDEN = 1.3
 _SOME_MISSED, _MUCH_MISSED = 0.1, 0.25
 # Of the dwell times, in the first half frame. The error in the mean is about a quarter of this.
@@ -75,8 +76,8 @@ def with_warnings(
     by_spectrum = fit.method == "spectrum" and not fit.symmetric and fit.shape != "exponential"
     if by_spectrum and bias.ci and bias.ci[0] < 0.5 < bias.ci[1]:
         warnings.append(
-            "which distribution belongs to which state is not identified: a spectrum cannot tell, "
-            f"and the {fit.labels[0]} bias may be ½. Fit the dwell times, or make the fit symmetric"
+            f"{STATES_MAY_SWAP}: a spectrum cannot tell, and the {fit.labels[0]} bias may be ½. "
+            "Fit the dwell times, or make the fit symmetric"
         )
     return replace(
         fit,

@@ -15,6 +15,7 @@ from renewal.arguments import Floats, count
 from renewal.families.registry import shapes_named
 from renewal.families.shapes import Shape
 from validation.fitting.bootstrap import Bootstrap, explore
+from validation.fitting.identifiability import STATES_MAY_SWAP
 from validation.fitting.likelihoods.missed_events import Instrument
 from validation.fitting.model_selection import Search
 from validation.fitting.optimiser import Solution, climb
@@ -185,8 +186,10 @@ def fit_table(
         instrument=Instrument(0.0, objective.acquisition.frame),
         comparison=comparison,
         seed=seed,
-        warnings=warnings,
     )
+    # A table has its own words for that, since it has no dwell times to turn to.
+    general = [each for each in fit.warnings if not each.startswith(STATES_MAY_SWAP)]
+    fit = replace(fit, warnings=(*general, *warnings))
     parameters = {**fit.parameters, **dict(_noise_parameters(objective, solution, bootstrap))}
     if _is_exposure_guessed(acquisition, objective.acquisition):
         fit, parameters = _either_exposure(fit, parameters, objective.acquisition)
@@ -316,8 +319,8 @@ def _guesses(given: Acquisition, used: Acquisition) -> Iterator[str]:
 def _about_the_fit(goodness: float | None, options: Options) -> Iterator[str]:
     if not options.symmetric and options.cw_bias is None:
         yield (
-            "which distribution belongs to which state is not identified, and so the CW bias may "
-            "as well be 1 less its value: a spectrum cannot tell. Give the CW bias"
+            f"{STATES_MAY_SWAP}, and so the CW bias may as well be 1 less its value: a spectrum "
+            "cannot tell, and fixes each mean poorly. Give the CW bias, or make the fit symmetric"
         )
     if goodness is not None and goodness <= _MISFIT_LEVEL:
         yield (

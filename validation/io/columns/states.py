@@ -83,7 +83,8 @@ def read_states(
                 remedy = "Give --labels as the file spells them, and if need be its --encoding"
             elif not options.labels:
                 remedy += "; --labels names the two states"
-            two = [repr(name) for key, name in spellings.items() if key in meanings]
+            known = sorted(meanings.keys() & spellings.keys(), key=lambda key: meanings[key] != CW)
+            two = [repr(spellings[key]) for key in known]
             first, second = two if len(two) == 2 and not options.labels else map(repr, labels)
             raise InputError(
                 f"{table.where(row, column)}: {third!r} is neither {first} nor "
