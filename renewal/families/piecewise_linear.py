@@ -19,12 +19,14 @@ from renewal.families.dwell_sample import DwellSample
 from renewal.families.propensity import CANCELLATION, Propensity
 from renewal.families.shapes import Range, Shape, rate_range
 from renewal.numerics.error_function import erfcx
+from renewal.numerics.far_series import TERMS, FarSeries
 from renewal.numerics.panels import blocks, decay_integral
 from renewal.numerics.series import Series, reach
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(7)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 # The number of (z, piece) pairs that repays the making of a series.
+_FAR_FROM = 8  # times the root of the steepest slope; below it no series in 1/z is exact
 _SERIES_PAYS = 2000
 # The quantiles at which a fit first tries its knots.
 _LEVELS = (0.003, 0.03, 0.1, 0.25, 0.5, 0.8)
@@ -178,12 +180,19 @@ class PiecewiseLinear(Propensity):
         return math.sqrt(np.exp(-2 * self._pieces.level).sum())
 
     def _survival_laplace(self, z: Complexes) -> Complexes:
-        """Of many z, the small ones take the early pieces from a power series."""
-        start = self._pieces.start
+        """Of many z, the large ones take a series in 1/z, and the small ones one in z."""
+        start, size = self._pieces.start, np.abs(z)
         result, todo = np.empty_like(z), np.ones(z.size, dtype=bool)
+        steepest = np.abs(self._pieces.slope).max()
+        could_be_far = (size > _FAR_FROM * math.sqrt(steepest)) & (z.real >= 0)
+        if steepest and np.count_nonzero(could_be_far) * start.size > 3 * _SERIES_PAYS:
+            for terms, least in zip(TERMS, self._far_series.reaches, strict=True):
+                if (far := todo & could_be_far & (size >= least)).any():
+                    result[far] = self._far_series.transform(z[far], terms)
+                    todo &= ~far
         head = start.size - 1 if z.size * start.size > _SERIES_PAYS else 0
         while head and todo.any():
-            near = todo & (np.abs(z) <= reach(start[head]))
+            near = todo & (size <= reach(start[head]))
             if np.count_nonzero(near) * head > _SERIES_PAYS:
                 result[near] = self._from_piece(head, z[near])
                 todo &= ~near
@@ -191,6 +200,11 @@ class PiecewiseLinear(Propensity):
         if todo.any():
             result[todo] = self._from_piece(0, z[todo])
         return result
+
+    @cached_property
+    def _far_series(self) -> FarSeries:
+        pieces = self._pieces
+        return FarSeries.of(pieces.start, pieces.level, pieces.rate, pieces.end_rate, pieces.slope)
 
     @cached_property
     def _series(self) -> dict[int, Series]:
