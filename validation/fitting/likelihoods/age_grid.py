@@ -61,21 +61,22 @@ class AgeGrid:
         return np.concatenate((self.edges, (self.edges[1:] + self.edges[:-1]) / 2))
 
     @cached_property
-    def _areas(self) -> Floats:
-        """Simpson's rule, or its sum over frames: a row for each node, a column for each edge."""
-        width, n = np.diff(self.edges), self.edges.size
+    def _weights(self) -> tuple[Floats, Floats]:
+        """Simpson's rule, or its sum over frames: for each panel's ends, and for its middle."""
+        width = np.diff(self.edges)
         frames = np.maximum(width / self.frame, 1) if self.frame else np.inf
         ends = width * (1 / 6 + 1 / (3 * frames**2))
-        later, weights = np.tri(n - 1), np.zeros((2 * n - 1, n - 1))
-        weights[: n - 1] = ends[:, None] * later
-        weights[1:n] += ends[:, None] * later
-        weights[n:] = (width - 2 * ends)[:, None] * later
-        weights[np.arange(1, n - 1), np.arange(1, n - 1)] += (self.frame or 0) / 2
-        return weights
+        return ends, width - 2 * ends
 
     def integral_from_edges(self, survival: Floats) -> Floats:
         """∫ survival from each edge but the last to ∞, for rows of values at the nodes."""
-        return survival @ self._areas + self.area_beyond(survival)[:, None]
+        n, (ends, middles) = self.edges.size, self._weights
+        areas = ends * (survival[:, : n - 1] + survival[:, 1:n]) + middles * survival[:, n:]
+        areas[:, -1] += self.area_beyond(survival)
+        areas = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
+        if self.frame:
+            areas[:, 1:] += self.frame / 2 * survival[:, 1 : n - 1]
+        return areas
 
     def area_beyond(self, survival: Floats) -> Floats:
         """∫ survival from the last edge on. Only a power law has any left there."""
