@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-RECORDINGS = Path(os.environ.get("MOTORSWITCH_TEST_DATA", ROOT.parent / "shared")) / "recordings"
+RECORDINGS = Path(os.environ.get("MOTORSWITCH_TEST_DATA", ".")) / "recordings"
 TETHERED = ["--signal=angle", "--fps=31.25", "--traces=rows", "--skip-columns=3"]
 # The command line, how many times as fast it should be, and the rounds of which the best counts.
 AGAINST_RELEASE = {
