@@ -52,7 +52,7 @@ class Correction:
         either = p_cw + p_ccw - p_cw * p_ccw
         seen = p_cw * p_ccw / either
         gained = p_cw * (s_ccw + (1 - p_ccw) * s_cw) / either - s_cw
-        factor = np.minimum(1 / (seen * _sighted_shares(record)), LARGEST_FACTOR)
+        factor = np.minimum(1 / (seen * _sighted_shares(record, dead, frame)), LARGEST_FACTOR)
         return cls(factor, -gained * factor / 2, limited | (factor == LARGEST_FACTOR))
 
     def __call__(self, seen: Tally) -> Tally:
@@ -62,17 +62,14 @@ class Correction:
         )
 
 
-def _sighted_shares(record: Record) -> Floats:
+def _sighted_shares(record: Record, dead: Floats, frame: Floats) -> Floats:
     """Of each cell's time watched, the share in which a switch could have shown."""
-    limits = record.resolutions
-    sums = {trace: np.zeros(2) for trace in limits}
-    for segment in record.segments:
-        dead, frame = limits[segment.trace]
-        open_ends = 2 - segment.starts_at_switch - segment.ends_at_switch
-        blind = open_ends * max(dead * (record.short_dwells == "merged"), (frame or 0) / 2)
-        sums[segment.trace] += max(segment.duration - blind, 0), segment.duration
-    sighted, watched = np.array(list(sums.values())).T
-    return np.maximum(sighted / watched, 1e-9)
+    dwells, margins = record.dwells, np.maximum(dead * (record.short_dwells == "merged"), frame / 2)
+    cell = record._trace_numbers[np.flatnonzero(np.diff(dwells.segment, prepend=-1))]
+    watched = np.bincount(dwells.segment, dwells.duration)
+    open_ends = np.bincount(dwells.segment, 2.0 - dwells.start_seen - dwells.end_seen)
+    sighted = np.maximum(watched - open_ends * margins[cell], 0)
+    return np.maximum(np.bincount(cell, sighted) / np.bincount(cell, watched), 1e-9)
 
 
 def _resolved(distribution: Propensity, scale: Floats, cut: Floats) -> tuple[Floats, Floats]:

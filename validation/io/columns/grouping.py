@@ -101,12 +101,16 @@ def split(table: Table, columns: Sequence[int], guesses: list[str]) -> list[Grou
 
 def _warn_of_lost_digits(table: Table, column: int, traces: Ints) -> None:
     """Names that look like numbers are read as numbers, and two of them may then be one."""
-    numbers = present(table.values[:, column])
-    if numbers.size and np.abs(numbers).max() >= 2**53:
+    numbers = present(table.values[table.changes(column), column])
+    if not numbers.size:
+        return
+    if np.abs(numbers).max() >= 2**53:
         sign = "of over 15 digits lose their last ones"
-    elif numbers.size and not is_whole(table, column) and comes_in_blocks(table, column):
-        if np.count_nonzero(np.diff(traces)) == traces.max():  # no name comes back
-            return
+    elif (
+        (np.any(numbers % 1) or table.is_text(column))
+        and comes_in_blocks(table, column)
+        and np.count_nonzero(np.diff(traces)) > traces.max()  # a name comes back
+    ):
         sign = "such as 1.1 and 1.10 are one number"
     else:
         return
