@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise
@@ -25,9 +25,9 @@ from renewal.numerics.series import Series, reach
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(7)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-# The number of (z, piece) pairs that repays the making of a series.
+# The number of (z, piece) pairs that repays the making of a series in z, and of one in 1/z.
+_SERIES_PAYS, _FAR_SERIES_PAYS = 2000, 6000
 _FAR_FROM = 8  # times the root of the steepest slope; below it no series in 1/z is exact
-_SERIES_PAYS = 2000
 # The quantiles at which a fit first tries its knots.
 _LEVELS = (0.003, 0.03, 0.1, 0.25, 0.5, 0.8)
 _STARTS = 12
@@ -183,13 +183,9 @@ class PiecewiseLinear(Propensity):
         """Of many z, the large ones take a series in 1/z, and the small ones one in z."""
         start, size = self._pieces.start, np.abs(z)
         result, todo = np.empty_like(z), np.ones(z.size, dtype=bool)
-        steepest = np.abs(self._pieces.slope).max()
-        could_be_far = (size > _FAR_FROM * math.sqrt(steepest)) & (z.real >= 0)
-        if steepest and np.count_nonzero(could_be_far) * start.size > 3 * _SERIES_PAYS:
-            for terms, least in zip(TERMS, self._far_series.reaches, strict=True):
-                if (far := todo & could_be_far & (size >= least)).any():
-                    result[far] = self._far_series.transform(z[far], terms)
-                    todo &= ~far
+        if z.size * start.size > _FAR_SERIES_PAYS:
+            for terms, far in self._far_groups(z, size):
+                result[far], todo[far] = self._far_series.transform(z[far], terms), False
         head = start.size - 1 if z.size * start.size > _SERIES_PAYS else 0
         while head and todo.any():
             near = todo & (size <= reach(start[head]))
@@ -200,6 +196,16 @@ class PiecewiseLinear(Propensity):
         if todo.any():
             result[todo] = self._from_piece(0, z[todo])
         return result
+
+    def _far_groups(self, z: Complexes, size: Floats) -> Iterator[tuple[int, NDArray[np.bool_]]]:
+        """Each number of terms of the series in 1/z, with the z that need just so many."""
+        steepest = np.abs(self._pieces.slope).max()
+        left = (size > _FAR_FROM * math.sqrt(steepest)) & (z.real >= 0)
+        if steepest and np.count_nonzero(left) * self._pieces.start.size > _FAR_SERIES_PAYS:
+            for terms, least in zip(TERMS, self._far_series.reaches, strict=True):
+                if (far := left & (size >= least)).any():
+                    yield terms, far
+                    left &= ~far
 
     @cached_property
     def _far_series(self) -> FarSeries:

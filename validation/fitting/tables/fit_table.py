@@ -189,14 +189,15 @@ def fit_table(
     )
     # A table has its own words for that, since it has no dwell times to turn to.
     general = [each for each in fit.warnings if not each.startswith(STATES_MAY_SWAP)]
-    fit = replace(fit, warnings=(*general, *warnings))
     parameters = {**fit.parameters, **dict(_noise_parameters(objective, solution, bootstrap))}
+    fit = replace(
+        fit, parameters=parameters, warnings=(*general, *warnings), own_tests={"goodness": goodness}
+    )
     if _is_exposure_guessed(acquisition, objective.acquisition):
-        fit, parameters = _either_exposure(fit, parameters, objective.acquisition)
+        fit = _either_exposure(fit, objective.acquisition)
     level, names = objective.level(model), ("switching", *objective.noise)
     parts = dict(zip(names, objective.parts(model) / level, strict=True))
     guesses = list(_guesses(acquisition, objective.acquisition))
-    fit = replace(fit, parameters=parameters, own_tests={"goodness": goodness})
     return TableFit(fit, table.bins.centre, table.power / level, parts, guesses)
 
 
@@ -284,18 +285,17 @@ def _is_exposure_guessed(given: Acquisition, used: Acquisition) -> bool:
     return bool(used.frame) and given.exposure is None and given.low_pass is None
 
 
-def _either_exposure(
-    fit: Fit, parameters: dict[str, Quantity], used: Acquisition
-) -> tuple[Fit, dict[str, Quantity]]:
+def _either_exposure(fit: Fit, used: Acquisition) -> Fit:
     """A mean over the frame Δ lowers the aliased tail by 2Δ²/3T, as a lower white floor would."""
     assert used.frame
     means = fit.mean_cw.value, fit.mean_ccw.value
-    if (floor := parameters.get("noise.white")) and floor.ci:
+    if (floor := fit.parameters.get("noise.white")) and floor.ci:
         shift = 2 * used.frame**2 / (3 * sum(means))
         low, high = floor.ci
         if shift > (high - low) / 2:
             ci = (max(low - shift, 0), high) if used.exposure else (low, high + shift)
-            parameters = parameters | {"noise.white": replace(floor, ci=ci, status=NOT_IDENTIFIED)}
+            floor = replace(floor, ci=ci, status=NOT_IDENTIFIED)
+            fit = replace(fit, parameters={**fit.parameters, "noise.white": floor})
     if used.frame > _COARSE_FRAME * min(means):
         warning = (
             f"a mean dwell time lasts only {min(means) / used.frame:.2g} frames, so the fit "
@@ -303,7 +303,7 @@ def _either_exposure(
             "Give --exposure: 0, or the time in s"
         )
         fit = replace(fit, warnings=(*fit.warnings, warning))
-    return fit, parameters
+    return fit
 
 
 def _guesses(given: Acquisition, used: Acquisition) -> Iterator[str]:

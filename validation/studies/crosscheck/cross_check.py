@@ -181,7 +181,7 @@ def cross_check(
     if switches < (needed := _SWITCHES_PER_KURTOSIS * kurtosis(expected.model)):
         cautions.append(
             f"rare dwell times make up much of this model's variance, so {switches} switches may "
-            f"give a false alarm on the spectrum, correlation or bias"
+            "give a false alarm on the spectrum, correlation or bias"
             + (f"; use {needed:.1g} or more" if needed <= _MOST_SWITCHES else "")
         )
     for caution in cautions:
